@@ -1,0 +1,190 @@
+//! The default backend: faer, on rayon's threads.
+#![allow(unsafe_code)]
+
+use faer::diag::Diag;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor as llt;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::{evd, matmul, svd, triangular_solve};
+use faer::traits::ComplexField;
+use faer::{Accum, Conj, MatMut, MatRef, Par};
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2};
+
+use super::{Eigen, Svd, Triangle};
+use crate::{Error, Factor, Result, Scalar, thread_count, to_adjoint, zeros_column_major};
+
+pub(super) const NAME: &str = "faer";
+pub(super) const OWNS_THREADS: bool = false;
+
+/// The iterations are mostly vector work, which gains from threads only on a large matrix.
+const SMALLEST_THREADED_ORDER: usize = 384;
+
+pub(super) trait Native: Scalar + ComplexField {}
+impl<T: Scalar + ComplexField> Native for T {}
+
+fn borrow<T>(view: ArrayView2<'_, T>) -> MatRef<'_, T> {
+    let ((rows, columns), strides) = (view.dim(), view.strides());
+    // SAFETY: the pointer, shape and strides are those of a view that is valid for this lifetime.
+    unsafe { MatRef::from_raw_parts(view.as_ptr(), rows, columns, strides[0], strides[1]) }
+}
+
+fn borrow_mut<T>(mut view: ArrayViewMut2<'_, T>) -> MatMut<'_, T> {
+    let (rows, columns) = view.dim();
+    let (down, across) = (view.strides()[0], view.strides()[1]);
+    // SAFETY: as in `borrow`; the view is consumed, and a mutable view's entries never overlap.
+    unsafe { MatMut::from_raw_parts_mut(view.as_mut_ptr(), rows, columns, down, across) }
+}
+
+fn parallelism(operations: usize) -> Par {
+    match thread_count(operations / 4) {
+        1 => Par::Seq,
+        threads => Par::rayon(threads),
+    }
+}
+
+fn iteration_parallelism(order: usize) -> Par {
+    parallelism(if order < SMALLEST_THREADED_ORDER {
+        0
+    } else {
+        order.saturating_pow(3)
+    })
+}
+
+fn conjugation(conjugated: bool) -> Conj {
+    if conjugated { Conj::Yes } else { Conj::No }
+}
+
+pub(super) fn multiply<T: Native>(
+    out: ArrayViewMut2<'_, T>,
+    add: bool,
+    weight: T,
+    a: Factor<'_, T>,
+    b: Factor<'_, T>,
+) {
+    let threads = parallelism(out.len().saturating_mul(a.view.ncols()));
+    matmul::matmul_with_conj(
+        borrow_mut(out),
+        if add { Accum::Add } else { Accum::Replace },
+        borrow(a.view),
+        conjugation(a.conjugated),
+        borrow(b.view),
+        conjugation(b.conjugated),
+        weight,
+        threads,
+    );
+}
+
+pub(super) fn lower_gram<T: Native>(out: ArrayViewMut2<'_, T>, a: ArrayView2<'_, T>) {
+    triangular::matmul_with_conj(
+        borrow_mut(out),
+        BlockStructure::TriangularLower,
+        Accum::Replace,
+        borrow(a.t()),
+        BlockStructure::Rectangular,
+        Conj::Yes,
+        borrow(a),
+        BlockStructure::Rectangular,
+        Conj::No,
+        T::one(),
+        parallelism(a.len().saturating_mul(a.ncols())),
+    );
+}
+
+pub(super) fn substitute<T: Native>(
+    matrix: ArrayView2<'_, T>,
+    triangle: Triangle,
+    conjugated: bool,
+    b: ArrayViewMut2<'_, T>,
+) {
+    let threads = parallelism(b.len().saturating_mul(b.nrows()));
+    let (matrix, conj, b) = (borrow(matrix), conjugation(conjugated), borrow_mut(b));
+    match triangle {
+        Triangle::Upper => {
+            triangular_solve::solve_upper_triangular_in_place_with_conj(matrix, conj, b, threads);
+        }
+        Triangle::Lower => {
+            triangular_solve::solve_lower_triangular_in_place_with_conj(matrix, conj, b, threads);
+        }
+    }
+}
+
+pub(super) fn cholesky_lower<T: Native>(mut a: Array2<T>) -> Result<Array2<T>> {
+    let (order, threads) = (a.nrows(), iteration_parallelism(a.nrows()));
+    let scratch = llt::cholesky_in_place_scratch::<T>(order, threads, Default::default());
+    llt::cholesky_in_place(
+        borrow_mut(a.view_mut()),
+        Default::default(),
+        threads,
+        MemStack::new(&mut MemBuffer::new(scratch)),
+        Default::default(),
+    )
+    .map_err(|_| Error::NotPositiveDefinite)?;
+    Ok(a)
+}
+
+fn real_parts<T: Native>(values: &Diag<T>) -> Array1<<T as Scalar>::Real> {
+    values
+        .column_vector()
+        .iter()
+        .map(|value| value.real_part())
+        .collect()
+}
+
+fn decompose<T: Native>(
+    a: &Array2<T>,
+    vectors: Option<(MatMut<'_, T>, MatMut<'_, T>)>,
+) -> Result<Array1<<T as Scalar>::Real>> {
+    let (order, threads) = (a.nrows(), iteration_parallelism(a.nrows()));
+    let wanted = match vectors {
+        Some(_) => svd::ComputeSvdVectors::Thin,
+        None => svd::ComputeSvdVectors::No,
+    };
+    let scratch = svd::svd_scratch::<T>(order, order, wanted, wanted, threads, Default::default());
+    let (u, v) = vectors.unzip();
+    let mut values = Diag::zeros(order);
+    svd::svd(
+        borrow(a.view()),
+        values.as_mut(),
+        u,
+        v,
+        threads,
+        MemStack::new(&mut MemBuffer::new(scratch)),
+        Default::default(),
+    )
+    .map_err(|_| Error::NoConvergence)?;
+    Ok(real_parts(&values))
+}
+
+pub(super) fn square_svd<T: Native>(a: Array2<T>) -> Result<Svd<T>> {
+    let mut u = zeros_column_major(a.nrows(), a.nrows());
+    let mut v = u.clone();
+    let values = decompose(
+        &a,
+        Some((borrow_mut(u.view_mut()), borrow_mut(v.view_mut()))),
+    )?;
+    Ok((u, values, to_adjoint(&v)))
+}
+
+pub(super) fn square_singular_values<T: Native>(
+    a: Array2<T>,
+) -> Result<Array1<<T as Scalar>::Real>> {
+    decompose(&a, None)
+}
+
+pub(super) fn ascending_eigen<T: Native>(a: Array2<T>) -> Result<Eigen<T>> {
+    let (order, threads) = (a.nrows(), iteration_parallelism(a.nrows()));
+    let wanted = evd::ComputeEigenvectors::Yes;
+    let scratch = evd::self_adjoint_evd_scratch::<T>(order, wanted, threads, Default::default());
+    let mut values = Diag::zeros(order);
+    let mut vectors = zeros_column_major(order, order);
+    evd::self_adjoint_evd(
+        borrow(a.view()),
+        values.as_mut(),
+        Some(borrow_mut(vectors.view_mut())),
+        threads,
+        MemStack::new(&mut MemBuffer::new(scratch)),
+        Default::default(),
+    )
+    .map_err(|_| Error::NoConvergence)?;
+    Ok((real_parts(&values), vectors))
+}

@@ -1,0 +1,71 @@
+//! The seam between this crate's functions and the library that does the arithmetic.
+//!
+//! Callers have checked the shapes, and pass no empty matrix to the backend.
+
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2};
+use num_complex::{Complex32, Complex64};
+
+use crate::{Factor, Result, Scalar, select_for};
+
+#[cfg_attr(
+    any(feature = "openblas-static", feature = "openblas-system"),
+    path = "openblas.rs"
+)]
+#[cfg_attr(
+    not(any(feature = "openblas-static", feature = "openblas-system")),
+    path = "faer.rs"
+)]
+mod chosen;
+
+/// The backend in this build: `"faer"` or `"openblas"`.
+pub const BACKEND: &str = chosen::NAME;
+/// Whether the backend runs threads of its own beside rayon's.
+pub(crate) const OWNS_THREADS: bool = chosen::OWNS_THREADS;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Triangle {
+    Upper,
+    Lower,
+}
+
+type Svd<T> = (Array2<T>, Array1<<T as Scalar>::Real>, Array2<T>);
+type Eigen<T> = (Array1<<T as Scalar>::Real>, Array2<T>);
+type Qr<T> = (Array2<T>, Array2<T>);
+/// `(out, add to it, weight, a, b)`.
+type Multiply<T> = fn(ArrayViewMut2<'_, T>, bool, T, Factor<'_, T>, Factor<'_, T>);
+
+/// The routines for one scalar type. Owned arguments are square and column-major.
+pub(crate) struct Routines<T: Scalar> {
+    pub(crate) multiply: Multiply<T>,
+    pub(crate) lower_gram: fn(ArrayViewMut2<'_, T>, ArrayView2<'_, T>),
+    /// `(matrix, its triangle, conjugate it, right-hand sides)`.
+    pub(crate) substitute: fn(ArrayView2<'_, T>, Triangle, bool, ArrayViewMut2<'_, T>),
+    pub(crate) cholesky_lower: fn(Array2<T>) -> Result<Array2<T>>,
+    pub(crate) square_svd: fn(Array2<T>) -> Result<Svd<T>>,
+    pub(crate) square_singular_values: fn(Array2<T>) -> Result<Array1<T::Real>>,
+    pub(crate) ascending_eigen: fn(Array2<T>) -> Result<Eigen<T>>,
+    pub(crate) qr: fn(ArrayView2<'_, T>) -> Qr<T>,
+    pub(crate) qr_factor: fn(ArrayView2<'_, T>) -> Array2<T>,
+}
+
+macro_rules! instantiate {
+    ($($name:ident: $scalar:ty),*) => {$(
+        static $name: Routines<$scalar> = Routines {
+            multiply: chosen::multiply,
+            lower_gram: chosen::lower_gram,
+            substitute: chosen::substitute,
+            cholesky_lower: chosen::cholesky_lower,
+            square_svd: chosen::square_svd,
+            square_singular_values: chosen::square_singular_values,
+            ascending_eigen: chosen::ascending_eigen,
+            qr: crate::qr::both_factors,
+            qr_factor: crate::qr::triangular_factor,
+        };
+    )*};
+}
+
+instantiate!(SINGLE: f32, DOUBLE: f64, COMPLEX_SINGLE: Complex32, COMPLEX_DOUBLE: Complex64);
+
+pub(crate) fn routines<T: Scalar>() -> &'static Routines<T> {
+    select_for::<T, _>([&SINGLE, &DOUBLE, &COMPLEX_SINGLE, &COMPLEX_DOUBLE])
+}

@@ -1,0 +1,104 @@
+//! Norms and inner products that neither overflow nor underflow.
+
+use ndarray::{ArrayRef, ArrayRef1, ArrayRef2, ArrayViewD, Axis, Dimension, Zip};
+
+use crate::scalar::widen;
+use crate::{Real, Scalar};
+
+/// A sum of squares in this range lost nothing to underflow or overflow.
+const SAFE_SQUARES: std::ops::Range<f64> = 1e-280..1e300;
+const LANES: usize = 8;
+
+/// The Euclidean norm of a vector, or the Frobenius norm of a matrix, summed in `f64` and right at
+/// every scale. It is NaN or infinite if an entry is.
+pub fn norm<T: Scalar, D: Dimension>(a: &ArrayRef<T, D>) -> f64 {
+    norm_of(a.view().into_dyn())
+}
+
+fn norm_of<T: Scalar>(a: ArrayViewD<'_, T>) -> f64 {
+    let squares = scaled_squares(&a, 1.0);
+    if SAFE_SQUARES.contains(&squares) || squares.is_nan() {
+        return squares.sqrt();
+    }
+    let largest = a.fold(0.0, |largest: f64, &entry| {
+        let entry = widen(entry);
+        largest.max(entry.re.abs()).max(entry.im.abs())
+    });
+    let scale = power_of_two_near::<f64>(largest);
+    scaled_squares(&a, scale.recip()).sqrt() * scale
+}
+
+fn scaled_squares<T: Scalar>(a: &ArrayViewD<'_, T>, factor: f64) -> f64 {
+    let Some(entries) = a.as_slice_memory_order() else {
+        return a.fold(0.0, |sum, &entry| sum + (widen(entry) * factor).norm_sqr());
+    };
+    let square = |part: &T::Real| (part.as_f64() * factor).powi(2);
+    let (groups, rest) = bytemuck::cast_slice::<T, T::Real>(entries).as_chunks::<LANES>();
+    let mut sums = [0.0; LANES];
+    for group in groups {
+        for lane in 0..LANES {
+            sums[lane] += square(&group[lane]);
+        }
+    }
+    sums.iter().sum::<f64>() + rest.iter().map(square).sum::<f64>()
+}
+
+/// The Euclidean norm of each column.
+pub fn column_norms<T: Scalar>(a: &ArrayRef2<T>) -> Vec<f64> {
+    if a.stride_of(Axis(0)).abs() <= a.stride_of(Axis(1)).abs() {
+        return a.axis_iter(Axis(1)).map(|column| norm(&column)).collect();
+    }
+    let mut squares = ndarray::Array1::<f64>::zeros(a.ncols());
+    for row in a.rows() {
+        Zip::from(&mut squares)
+            .and(row)
+            .for_each(|sum, &entry| *sum += widen(entry).norm_sqr());
+    }
+    let finish = |(column, squares): (usize, &f64)| match SAFE_SQUARES.contains(squares) {
+        true => squares.sqrt(),
+        false => norm(&a.column(column)),
+    };
+    squares.iter().enumerate().map(finish).collect()
+}
+
+/// The inner product `x*y`, which conjugates `x`.
+///
+/// # Panics
+/// If the lengths differ.
+#[inline(always)]
+pub fn inner<T: Scalar>(x: &ArrayRef1<T>, y: &ArrayRef1<T>) -> T {
+    assert_eq!(x.len(), y.len(), "the vectors' lengths differ");
+    let add = |sum: T, (&x, &y): (&T, &T)| sum + x.conjugate() * y;
+    let (Some(x), Some(y)) = (x.as_slice(), y.as_slice()) else {
+        return x.iter().zip(y.iter()).fold(T::zero(), add);
+    };
+    let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
+    let mut sums = [T::zero(); LANES];
+    for (x, y) in x.iter().zip(y) {
+        for lane in 0..LANES {
+            sums[lane] += x[lane].conjugate() * y[lane];
+        }
+    }
+    x_rest.iter().zip(y_rest).fold(sums.into_iter().sum(), add)
+}
+
+/// The power of two nearest to `value`, kept where it and its reciprocal are normal numbers of
+/// type `T`. Scaling by it is exact. It is 1 for zero, NaN and infinity.
+pub fn power_of_two_near<T: Scalar>(value: f64) -> f64 {
+    if value == 0.0 || !value.is_finite() {
+        return 1.0;
+    }
+    let limit = -<T::Real as num_traits::Float>::min_positive_value()
+        .as_f64()
+        .log2();
+    value.abs().log2().round().clamp(-limit, limit).exp2()
+}
+
+/// The row and column of the first entry, in row-major order, that is NaN or infinite.
+pub fn first_non_finite<T: Scalar>(a: &ArrayRef2<T>) -> Option<(usize, usize)> {
+    if a.fold(true, |finite, entry| finite & entry.is_finite_value()) {
+        return None;
+    }
+    a.indexed_iter()
+        .find_map(|(position, entry)| (!entry.is_finite_value()).then_some(position))
+}

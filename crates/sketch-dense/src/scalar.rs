@@ -1,0 +1,224 @@
+//! The four scalar types.
+
+use std::any::Any;
+use std::fmt::{Debug, Display, LowerExp};
+use std::iter::Sum;
+use std::ops::Neg;
+
+use ndarray::{LinalgScalar, ScalarOperand};
+use num_complex::{Complex, Complex64};
+use num_traits::{Float, NumAssign, Zero};
+
+mod sealed {
+    pub trait Sealed: bytemuck::Pod {
+        /// The place of this type in `f32`, `f64`, `Complex32`, `Complex64`.
+        const POSITION: usize;
+    }
+}
+
+/// `f32`, `f64`, `Complex<f32>` or `Complex<f64>`. The trait is sealed.
+pub trait Scalar:
+    sealed::Sealed
+    + LinalgScalar
+    + ScalarOperand
+    + NumAssign
+    + Neg<Output = Self>
+    + Sum
+    + Default
+    + Debug
+    + Display
+    + LowerExp
+    + Send
+    + Sync
+{
+    /// The real type of the same precision.
+    type Real: Real;
+    /// The complex type of the same precision.
+    type Complex: Scalar<Real = Self::Real, Complex = Self::Complex>;
+
+    /// Whether the type has an imaginary part.
+    const IS_COMPLEX: bool;
+    /// The gap between 1 and the next larger number.
+    const EPSILON: f64;
+    /// The name of the type, for messages.
+    const NAME: &'static str;
+
+    /// The number with these parts. A real type ignores `imaginary`.
+    fn from_parts(real: Self::Real, imaginary: Self::Real) -> Self;
+    /// The nearest number to `value`.
+    fn from_f64(value: f64) -> Self;
+    /// The real part.
+    fn real_part(self) -> Self::Real;
+    /// The imaginary part; zero for a real type.
+    fn imaginary_part(self) -> Self::Real;
+    /// The absolute value, with no overflow on the way.
+    fn modulus(self) -> Self::Real;
+    /// The square of the absolute value.
+    fn modulus_squared(self) -> Self::Real;
+
+    /// The number with this real part and no imaginary part.
+    #[inline(always)]
+    fn from_real(real: Self::Real) -> Self {
+        Self::from_parts(real, Self::Real::zero())
+    }
+
+    /// The complex conjugate.
+    #[inline(always)]
+    fn conjugate(self) -> Self {
+        Self::from_parts(self.real_part(), -self.imaginary_part())
+    }
+
+    /// The product with a real number.
+    #[inline(always)]
+    fn times_real(self, factor: Self::Real) -> Self {
+        Self::from_parts(self.real_part() * factor, self.imaginary_part() * factor)
+    }
+
+    /// The quotient by a real number.
+    #[inline(always)]
+    fn over_real(self, divisor: Self::Real) -> Self {
+        Self::from_parts(self.real_part() / divisor, self.imaginary_part() / divisor)
+    }
+
+    /// The quotient by `divisor`. Unlike `/` on complex numbers, it never squares the divisor, so
+    /// it works at every scale.
+    #[inline]
+    fn over(self, divisor: Self) -> Self {
+        let size = divisor.modulus();
+        (self * divisor.over_real(size).conjugate()).over_real(size)
+    }
+
+    /// Whether neither part is NaN or infinite.
+    #[inline(always)]
+    fn is_finite_value(self) -> bool {
+        self.real_part().is_finite() & self.imaginary_part().is_finite()
+    }
+
+    /// The same number as a complex one.
+    #[inline(always)]
+    fn to_complex(self) -> Self::Complex {
+        Self::Complex::from_parts(self.real_part(), self.imaginary_part())
+    }
+
+    /// The nearest number of type `U`. A real `U` drops the imaginary part.
+    #[inline(always)]
+    fn convert<U: Scalar>(self) -> U {
+        U::from_parts(
+            U::Real::from_f64(self.real_part().as_f64()),
+            U::Real::from_f64(self.imaginary_part().as_f64()),
+        )
+    }
+}
+
+/// `f32` or `f64`.
+pub trait Real: Scalar<Real = Self> + Float {
+    /// The same number as an `f64`.
+    fn as_f64(self) -> f64;
+}
+
+macro_rules! implement_precision {
+    ($real:ident, $position:literal, $complex_name:literal) => {
+        impl sealed::Sealed for $real {
+            const POSITION: usize = $position;
+        }
+
+        impl sealed::Sealed for Complex<$real> {
+            const POSITION: usize = $position + 2;
+        }
+
+        impl Real for $real {
+            #[inline(always)]
+            fn as_f64(self) -> f64 {
+                self.into()
+            }
+        }
+
+        impl Scalar for $real {
+            type Real = $real;
+            type Complex = Complex<$real>;
+            const IS_COMPLEX: bool = false;
+            const EPSILON: f64 = $real::EPSILON as f64;
+            const NAME: &'static str = stringify!($real);
+
+            #[inline(always)]
+            fn from_parts(real: $real, _imaginary: $real) -> Self {
+                real
+            }
+            #[inline(always)]
+            fn from_f64(value: f64) -> Self {
+                value as $real
+            }
+            #[inline(always)]
+            fn real_part(self) -> $real {
+                self
+            }
+            #[inline(always)]
+            fn imaginary_part(self) -> $real {
+                0.0
+            }
+            #[inline(always)]
+            fn modulus(self) -> $real {
+                self.abs()
+            }
+            #[inline(always)]
+            fn modulus_squared(self) -> $real {
+                self * self
+            }
+            #[inline]
+            fn over(self, divisor: Self) -> Self {
+                self / divisor
+            }
+        }
+
+        impl Scalar for Complex<$real> {
+            type Real = $real;
+            type Complex = Self;
+            const IS_COMPLEX: bool = true;
+            const EPSILON: f64 = $real::EPSILON as f64;
+            const NAME: &'static str = $complex_name;
+
+            #[inline(always)]
+            fn from_parts(real: $real, imaginary: $real) -> Self {
+                Complex::new(real, imaginary)
+            }
+            #[inline(always)]
+            fn from_f64(value: f64) -> Self {
+                Complex::new(value as $real, 0.0)
+            }
+            #[inline(always)]
+            fn real_part(self) -> $real {
+                self.re
+            }
+            #[inline(always)]
+            fn imaginary_part(self) -> $real {
+                self.im
+            }
+            #[inline(always)]
+            fn modulus(self) -> $real {
+                self.re.hypot(self.im)
+            }
+            #[inline(always)]
+            fn modulus_squared(self) -> $real {
+                self.norm_sqr()
+            }
+        }
+    };
+}
+
+implement_precision!(f32, 0, "Complex<f32>");
+implement_precision!(f64, 1, "Complex<f64>");
+
+pub(crate) fn widen<T: Scalar>(value: T) -> Complex64 {
+    value.convert()
+}
+
+/// Picks `T`'s entry from one for each of `f32`, `f64`, `Complex32` and `Complex64`.
+///
+/// Generic code reaches kernels through tables of function pointers, so that each kernel is
+/// compiled once, in its own crate, and not again in every crate that calls it.
+#[inline]
+pub fn select_for<T: Scalar, Table: Any>(tables: [&'static dyn Any; 4]) -> &'static Table {
+    tables[T::POSITION]
+        .downcast_ref()
+        .expect("the tables are listed in the order of the scalar types")
+}

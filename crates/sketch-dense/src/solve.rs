@@ -1,0 +1,81 @@
+//! Cholesky, triangular and general solves.
+
+use ndarray::{Array2, ArrayRef2, ArrayView2, ArrayViewMut2};
+
+use crate::backend::{Triangle, routines};
+use crate::error::{require_finite, require_square};
+use crate::{Error, Result, Scalar, adjoint, first_non_finite, product, qr, to_column_major};
+
+/// The upper triangular `R` with `a = R*R`. The matrix must be Hermitian.
+///
+/// # Errors
+/// If `a` is not square, not finite or not positive definite.
+pub fn cholesky<T: Scalar>(a: &ArrayRef2<T>) -> Result<Array2<T>> {
+    require_square(a)?;
+    require_finite(a)?;
+    if a.is_empty() {
+        return Ok(a.to_owned());
+    }
+    let lower = (routines::<T>().cholesky_lower)(to_column_major(a))?;
+    Ok(Array2::from_shape_fn(a.dim(), |(row, column)| {
+        match row <= column {
+            true => lower[[column, row]].conjugate(),
+            false => T::zero(),
+        }
+    }))
+}
+
+/// The solution `X` of the square system `a · X = b`, by Householder QR.
+///
+/// # Errors
+/// If `a` is not square or is singular, or an entry is not finite.
+///
+/// # Panics
+/// If `b` has another number of rows than `a`.
+pub fn solve<T: Scalar>(a: &ArrayRef2<T>, b: &ArrayRef2<T>) -> Result<Array2<T>> {
+    require_square(a)?;
+    require_finite(b)?;
+    let (q, r) = qr(a)?;
+    let mut solution = product(adjoint(&q), b);
+    solve_upper(&r, &mut solution);
+    match first_non_finite(&solution) {
+        Some(_) => Err(Error::Singular),
+        None => Ok(solution),
+    }
+}
+
+/// Replaces `b` by `R⁻¹b`, reading only the upper triangle of `r`. A zero on the diagonal leaves
+/// infinities or NaN in `b`.
+///
+/// # Panics
+/// If the shapes do not agree.
+pub fn solve_upper<T: Scalar>(r: &ArrayRef2<T>, b: &mut ArrayRef2<T>) {
+    substitute(r.view(), Triangle::Upper, false, b.view_mut());
+}
+
+/// Replaces `b` by `(R*)⁻¹b`; otherwise as [`solve_upper`].
+pub fn solve_upper_adjoint<T: Scalar>(r: &ArrayRef2<T>, b: &mut ArrayRef2<T>) {
+    substitute(r.t(), Triangle::Lower, true, b.view_mut());
+}
+
+/// Replaces `b` by `bR⁻¹`; otherwise as [`solve_upper`].
+pub fn solve_upper_from_right<T: Scalar>(r: &ArrayRef2<T>, b: &mut ArrayRef2<T>) {
+    substitute(r.t(), Triangle::Lower, false, b.view_mut().reversed_axes());
+}
+
+fn substitute<T: Scalar>(
+    matrix: ArrayView2<'_, T>,
+    triangle: Triangle,
+    conjugated: bool,
+    b: ArrayViewMut2<'_, T>,
+) {
+    assert!(
+        matrix.dim() == (b.nrows(), b.nrows()),
+        "a triangle of shape {:?} does not fit a system of order {}",
+        matrix.dim(),
+        b.nrows()
+    );
+    if !b.is_empty() {
+        (routines::<T>().substitute)(matrix, triangle, conjugated, b);
+    }
+}
