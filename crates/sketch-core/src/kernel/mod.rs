@@ -1,0 +1,96 @@
+//! The threaded, vectorised loops over large matrices.
+//!
+//! Each kernel is written once over [`pulp::Simd`], and takes the instruction set as an argument.
+//! Its plain twin is the same code with [`Arch::Scalar`]. Work is split by the thread count alone,
+//! and parts are summed in order, so results repeat bit for bit.
+
+mod aligned;
+mod dense_block;
+mod dense_vector;
+mod lanes;
+mod sign_dense;
+mod sign_panels;
+mod sign_sparse;
+mod sparse_block;
+mod sweep;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+
+use ndarray::{ArrayView2, ArrayViewMut2};
+use pulp::Arch;
+use rayon::prelude::*;
+use sketch_dense::{Complex32, Complex64, on_one_thread, select_for};
+use sprs::CsMat;
+
+pub(crate) use sweep::Residual;
+
+use crate::family::{Independent, SignPattern, fill_independent};
+use crate::{Scalar, Storage};
+
+type Multiply<T> = fn(Storage<'_, T>, bool, ArrayView2<'_, T>, ArrayViewMut2<'_, T>, bool);
+type AddGradient<T> = fn(Storage<'_, T>, ArrayView2<'_, T>, Residual<'_, T>, ArrayViewMut2<'_, T>);
+
+/// The kernels for one scalar type, compiled once in this crate.
+pub(crate) struct Kernels<T> {
+    /// `(a, conjugate it, x, out, add to it)`: `out = a·x`.
+    pub(crate) multiply: Multiply<T>,
+    /// `(a, x, residual, gradient)`: `gradient += a*·(b − a·x)`.
+    pub(crate) add_gradient: AddGradient<T>,
+    /// `(sketch, offset, block, out)`: `out += sketch[:, offset..]·block`.
+    pub(crate) add_sign_product: fn(&SignPattern, usize, Storage<'_, T>, ArrayViewMut2<'_, T>),
+    pub(crate) fill_independent: fn(&Independent, usize, ArrayViewMut2<'_, T>),
+    pub(crate) sparse_product: fn(&CsMat<T>, &CsMat<T>) -> CsMat<T>,
+}
+
+macro_rules! instantiate {
+    ($($name:ident: $scalar:ty),*) => {$(
+        static $name: Kernels<$scalar> = Kernels {
+            multiply: |a, conjugate, x, out, add| sweep::multiply(Arch::new(), a, conjugate, x, out, add),
+            add_gradient: |a, x, residual, out| sweep::add_gradient(Arch::new(), a, x, residual, out),
+            add_sign_product: |sketch, offset, block, out| match block {
+                Storage::Dense(dense) => sign_dense::add_product(Arch::new(), sketch, offset, dense, out),
+                Storage::Sparse(sparse) => sign_sparse::add_product(sketch, offset, sparse, out),
+            },
+            fill_independent,
+            sparse_product: |left, right| left * right,
+        };
+    )*};
+}
+
+instantiate!(SINGLE: f32, DOUBLE: f64, COMPLEX_SINGLE: Complex32, COMPLEX_DOUBLE: Complex64);
+
+pub(crate) fn kernels<T: Scalar>() -> &'static Kernels<T> {
+    select_for::<T, _>([&SINGLE, &DOUBLE, &COMPLEX_SINGLE, &COMPLEX_DOUBLE])
+}
+
+/// `work` on each task, with a thread for each if there are several.
+fn run_tasks<Task: Send, R: Send>(tasks: Vec<Task>, work: impl Fn(Task) -> R + Sync) -> Vec<R> {
+    let mut slots: Vec<_> = tasks.into_iter().map(|task| (Some(task), None)).collect();
+    let cells: Vec<_> = slots.iter_mut().map(std::sync::Mutex::new).collect();
+    for_each_index(cells.len(), &|index| {
+        let mut slot = cells[index].lock().expect("each slot is locked once");
+        slot.1 = slot.0.take().map(&work);
+    });
+    drop(cells);
+    slots.into_iter().filter_map(|(_, result)| result).collect()
+}
+
+/// Not generic, so that rayon's machinery is compiled once for all of the kernels.
+fn for_each_index(count: usize, work: &(dyn Fn(usize) + Sync)) {
+    match count {
+        1 => work(0),
+        _ => (0..count)
+            .into_par_iter()
+            .for_each(|index| on_one_thread(|| work(index))),
+    }
+}
+
+/// `0..length` in consecutive ranges of `step`, of which the last may be shorter.
+fn steps(range: Range<usize>, step: usize) -> impl Iterator<Item = Range<usize>> {
+    let (end, step) = (range.end, step.max(1));
+    range
+        .step_by(step)
+        .map(move |start| start..end.min(start + step))
+}

@@ -1,0 +1,174 @@
+//! A sparse sign sketch of a dense matrix: the choice of kernel, and the two for few signs.
+
+use ndarray::{ArrayView2, ArrayViewMut2, Axis, aview1, s};
+use pulp::{Arch, Simd};
+use sketch_dense::{thread_count, zeros};
+
+use super::lanes::{Lanes, vectorized};
+use super::{run_tasks, sign_panels, steps};
+use crate::family::SignPattern;
+
+/// Rows whose codes are held at a time.
+const CODED_ROWS: usize = 1 << 17;
+/// Rows of at least this many bytes are long enough to be fetched in any order at full speed.
+const LONG_ROW_BYTES: usize = 512;
+/// With fewer columns than this, a panel would be mostly padding.
+const NARROWEST_PANEL: usize = 4;
+/// Input rows that are added to an output row at once.
+const GROUP: usize = 4;
+
+/// `out += sketch[:, offset..]·a`.
+pub(super) fn add_product<T: Lanes>(
+    arch: Arch,
+    sketch: &SignPattern,
+    offset: usize,
+    a: ArrayView2<'_, T>,
+    mut out: ArrayViewMut2<'_, T>,
+) {
+    let (columns, signs) = (a.ncols(), sketch.bands().len());
+    let threads = thread_count(a.len().saturating_mul(signs));
+    if signs == 1 && a.stride_of(Axis(1)) == 1 && columns * size_of::<T>() >= LONG_ROW_BYTES {
+        return gather_rows(arch, sketch, offset, a, out, threads);
+    }
+    let by_columns = columns < NARROWEST_PANEL || signs == 1 && a.stride_of(Axis(0)) == 1;
+    let add = |offset, a: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>| match by_columns {
+        true => scatter_columns(sketch, offset, a, out),
+        false => sign_panels::add_product(arch, sketch, offset, a, out),
+    };
+    let unit = if by_columns {
+        1
+    } else {
+        sign_panels::PANEL_BYTES / size_of::<T>()
+    };
+    if threads == 1 || columns >= 4 * unit * threads || a.nrows() < 4 * threads * out.nrows() {
+        // Threads that own columns need no sums of their own.
+        let width = columns.div_ceil(threads).next_multiple_of(unit);
+        let parts = a
+            .axis_chunks_iter(Axis(1), width)
+            .zip(out.axis_chunks_iter_mut(Axis(1), width));
+        run_tasks(parts.collect(), |(a, out)| add(offset, a, out));
+    } else {
+        let shares = steps(0..a.nrows(), a.nrows().div_ceil(threads)).collect();
+        let size = out.nrows();
+        let sums = run_tasks(shares, |rows| {
+            let mut sum = zeros(size, columns);
+            add(offset + rows.start, a.slice(s![rows, ..]), sum.view_mut());
+            sum
+        });
+        sums.iter().for_each(|sum| out += sum);
+    }
+}
+
+/// Scatters one column at a time into a column of sums that stays in the nearest cache.
+fn scatter_columns<T: Lanes>(
+    sketch: &SignPattern,
+    offset: usize,
+    a: ArrayView2<'_, T>,
+    mut out: ArrayViewMut2<'_, T>,
+) {
+    let [weight, _] = sketch.weights::<T::Real>();
+    for band in sketch.bands() {
+        // A code indexes a pair of sums: of the entries to add, and of those to subtract.
+        let mut sums = vec![T::zero(); 2 * band.rows.len()];
+        let first = 2 * band.rows.start as u32;
+        for rows in steps(0..a.nrows(), CODED_ROWS.max(4 * band.rows.len())) {
+            let codes: Vec<u32> = rows
+                .clone()
+                .map(|row| band.code(offset + row) - first)
+                .collect();
+            for (column, mut out) in a
+                .slice(s![rows, ..])
+                .columns()
+                .into_iter()
+                .zip(out.columns_mut())
+            {
+                let add = |(&code, &entry): (&u32, &T)| sums[code as usize] += entry;
+                match column.as_slice() {
+                    Some(entries) => codes.iter().zip(entries).for_each(add),
+                    None => codes.iter().zip(column).for_each(add),
+                }
+                let out = out.slice_mut(s![band.rows.clone()]);
+                for (out, pair) in out.into_iter().zip(sums.as_chunks_mut::<2>().0) {
+                    *out += (pair[0] - pair[1]).times_real(weight);
+                    *pair = [T::zero(); 2];
+                }
+            }
+        }
+    }
+}
+
+/// CountSketch of long contiguous rows. They are sorted by their target, so that each row of the
+/// result is summed in cache and written once.
+fn gather_rows<T: Lanes>(
+    arch: Arch,
+    sketch: &SignPattern,
+    offset: usize,
+    a: ArrayView2<'_, T>,
+    mut out: ArrayViewMut2<'_, T>,
+    threads: usize,
+) {
+    let (band, weights) = (&sketch.bands()[0], sketch.weights::<T>());
+    let height = out.nrows().div_ceil(threads);
+    let parts = out
+        .axis_chunks_iter_mut(Axis(0), height)
+        .enumerate()
+        .collect();
+    run_tasks(parts, |(index, mut out): (usize, ArrayViewMut2<'_, T>)| {
+        let mut sum = vec![T::zero(); a.ncols()];
+        let mut sources = vec![Vec::new(); out.nrows()];
+        for rows in steps(0..a.nrows(), CODED_ROWS) {
+            for row in rows.clone() {
+                let code = band.code(offset + row) as usize;
+                if let Some(sources) = sources.get_mut((code >> 1).wrapping_sub(index * height)) {
+                    sources.push(((row - rows.start) << 1 | code & 1) as u32);
+                }
+            }
+            let a = a.slice(s![rows, ..]);
+            for (sources, mut out) in sources
+                .iter_mut()
+                .zip(out.rows_mut())
+                .filter(|pair| !pair.0.is_empty())
+            {
+                sum.fill(T::zero());
+                add_signed_rows(arch, a, sources, weights, &mut sum);
+                out += &aview1(&sum);
+                sources.clear();
+            }
+        }
+    });
+}
+
+fn add_signed_rows<T: Lanes>(
+    arch: Arch,
+    a: ArrayView2<'_, T>,
+    codes: &[u32],
+    weights: [T; 2],
+    sum: &mut [T],
+) {
+    let a = a.view();
+    vectorized!(arch, <T> |simd: S, a: ArrayView2<'a, T>, codes: &'a [u32], weights: [T; 2], sum: &'a mut [T]| {
+        let (groups, rest) = codes.as_chunks::<GROUP>();
+        for codes in groups {
+            add_group::<T, S, GROUP>(simd, a, codes, weights, sum);
+        }
+        for &code in rest {
+            add_group::<T, S, 1>(simd, a, &[code], weights, sum);
+        }
+    });
+}
+
+#[inline(always)]
+fn add_group<T: Lanes, S: Simd, const N: usize>(
+    simd: S,
+    a: ArrayView2<'_, T>,
+    codes: &[u32; N],
+    weights: [T; 2],
+    sum: &mut [T],
+) {
+    let (mut rows, mut signs) = ([&[][..]; N], [T::zero(); N]);
+    for index in 0..N {
+        rows[index] = super::dense_vector::line(&a, codes[index] as usize >> 1);
+        signs[index] = weights[codes[index] as usize & 1];
+    }
+    super::dense_vector::combine::<T, S, N>(simd, rows, &signs, sum);
+}

@@ -1,0 +1,167 @@
+//! Each kernel, vectorised and plain, against the schoolbook sum. The sizes are odd on purpose.
+
+use ndarray::{Array2, ArrayView2, s};
+use pulp::Arch;
+use sketch_dense::{Complex32, Complex64, norm, to_column_major};
+use sprs::CsMat;
+
+use super::lanes::Lanes;
+use super::{Residual, sign_dense, sign_sparse, sweep};
+use crate::family::SignPattern;
+use crate::{Scalar, Seed, Storage};
+
+fn random<T: Scalar>(rows: usize, columns: usize) -> Array2<T> {
+    let mut rng = Seed::new(rows as u64).nth(columns as u64).rng();
+    let entry = || {
+        if rng.below(3) == 0 {
+            T::zero()
+        } else {
+            rng.gaussian()
+        }
+    };
+    Array2::from_shape_simple_fn((rows, columns), entry)
+}
+
+fn schoolbook<T: Scalar>(a: ArrayView2<'_, T>, b: &Array2<T>) -> Array2<T> {
+    let mut product = Array2::zeros((a.nrows(), b.ncols()));
+    for ((row, term), &entry) in a.indexed_iter().filter(|(_, entry)| !entry.is_zero()) {
+        product.row_mut(row).scaled_add(entry, &b.row(term));
+    }
+    product
+}
+
+#[track_caller]
+fn assert_close<T: Scalar>(found: &Array2<T>, expected: &Array2<T>) {
+    let error = norm(&(found - expected));
+    assert!(
+        error <= 200.0 * T::EPSILON * norm(expected),
+        "{} {:?}: {error:e}",
+        T::NAME,
+        found.dim()
+    );
+}
+
+/// Runs `check` on `a` in every format, with and without vector instructions.
+fn in_every_format<T: Scalar>(a: &Array2<T>, check: impl Fn(Arch, Storage<'_, T>)) {
+    let by_columns = to_column_major(a);
+    let upside_down = a.slice(s![..;-1, ..]).as_standard_layout().into_owned();
+    let spread = Array2::from_shape_fn((a.nrows(), 2 * a.ncols()), |(i, j)| a[[i, j / 2]]);
+    let mut triplets = sprs::TriMat::new(a.dim());
+    for ((row, column), &entry) in a.indexed_iter().filter(|(_, entry)| !entry.is_zero()) {
+        triplets.add_triplet(row, column, entry);
+    }
+    let (csr, csc): (CsMat<T>, CsMat<T>) = (triplets.to_csr(), triplets.to_csc());
+    for arch in [Arch::new(), Arch::Scalar] {
+        for dense in [
+            a.view(),
+            by_columns.view(),
+            upside_down.slice(s![..;-1, ..]),
+            spread.slice(s![.., ..;2]),
+        ] {
+            check(arch, Storage::Dense(dense));
+        }
+        check(arch, Storage::Sparse(csr.view().into()));
+        check(arch, Storage::Sparse(csc.view().into()));
+    }
+}
+
+fn check_sweeps<T: Lanes>((rows, columns): (usize, usize), width: usize) {
+    let (a, x) = (random::<T>(rows, columns), random::<T>(columns, width));
+    let (b, weights) = (
+        random::<T>(rows + 1, width).slice_move(s![1.., ..]),
+        random::<T>(rows, 1),
+    );
+    let adjoint = a.t().mapv(T::conjugate);
+    let (image, back) = (schoolbook(a.view(), &x), schoolbook(adjoint.view(), &b));
+    let residual = &b - &image * &weights;
+    let gradient = schoolbook(adjoint.view(), &(&residual * &weights.mapv(T::conjugate)));
+    in_every_format(&a, |arch, a| {
+        let mut out = Array2::ones(image.dim());
+        sweep::multiply(arch, a, false, x.view(), out.view_mut(), false);
+        assert_close(&out, &image);
+        let mut sum = x.clone();
+        sweep::multiply(arch, a.transposed(), true, b.view(), sum.view_mut(), true);
+        assert_close(&sum, &(&x + &back));
+        sum.fill(T::zero());
+        let middle = Residual::new(Some(b.view()), weights.as_slice(), Some(out.view_mut()));
+        sweep::add_gradient(arch, a, x.view(), middle, sum.view_mut());
+        assert_close(&out, &residual);
+        assert_close(&sum, &gradient);
+    });
+}
+
+fn check_signs<T: Lanes>((rows, columns): (usize, usize), size: usize, nonzeros: usize) {
+    const OFFSET: usize = 5;
+    let (a, sketch) = (
+        random::<T>(rows, columns),
+        SignPattern::new(size, rows + OFFSET, nonzeros, Seed::new(1)),
+    );
+    let mut expected = Array2::ones((size, columns));
+    for (row, entries) in a.rows().into_iter().enumerate() {
+        for code in sketch
+            .bands()
+            .iter()
+            .map(|band| band.code(OFFSET + row) as usize)
+        {
+            expected
+                .row_mut(code >> 1)
+                .scaled_add(sketch.weights::<T>()[code & 1], &entries);
+        }
+    }
+    in_every_format(&a, |arch, a| {
+        let mut out = Array2::ones((size, columns));
+        match a {
+            Storage::Dense(dense) => {
+                sign_dense::add_product(arch, &sketch, OFFSET, dense, out.view_mut())
+            }
+            Storage::Sparse(sparse) => {
+                sign_sparse::add_product(&sketch, OFFSET, sparse, out.view_mut())
+            }
+        }
+        assert_close(&out, &expected);
+    });
+}
+
+fn check_small<T: Lanes>() {
+    for shape in [
+        (1, 1),
+        (1, 9),
+        (9, 1),
+        (2, 2),
+        (49, 7),
+        (13, 301),
+        (301, 53),
+    ] {
+        for width in [1, 2, 5, 16, 29, 70] {
+            check_sweeps::<T>(shape, width);
+        }
+        for (size, nonzeros) in [(1, 1), (11, 1), (11, 3), (37, 8)] {
+            check_signs::<T>(shape, size, nonzeros);
+        }
+    }
+}
+
+#[test]
+fn small_odd_sizes_match_the_schoolbook_sum() {
+    check_small::<f32>();
+    check_small::<f64>();
+    check_small::<Complex32>();
+    check_small::<Complex64>();
+}
+
+#[test]
+fn sizes_that_span_bands_and_threads_match_the_schoolbook_sum() {
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(3)
+        .build()
+        .unwrap();
+    pool.install(|| {
+        for width in [1, 12, 33] {
+            check_sweeps::<f64>((8_209, 101), width);
+        }
+        check_signs::<f64>((4_099, 301), 67, 1);
+        check_signs::<f64>((2_101, 601), 67, 8);
+        check_signs::<f64>((20_011, 13), 67, 8);
+        check_signs::<f64>((140_001, 2), 67, 3);
+    });
+}

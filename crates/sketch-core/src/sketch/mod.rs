@@ -1,0 +1,14 @@
+//! Distributions, and the sketches drawn from them.
+
+mod distribution;
+mod drawn;
+mod input;
+mod map;
+mod sides;
+
+pub use distribution::Distribution;
+pub(crate) use distribution::require_size;
+pub use drawn::Sketch;
+pub use input::SketchInput;
+pub use map::SketchMap;
+pub(crate) use map::{add_sparse_columns_times, sparse_adjoint_into};
