@@ -1,0 +1,8 @@
+//! The steps that the decompositions share.
+
+pub(crate) mod accuracy;
+pub(crate) mod blocks;
+mod compression;
+pub(crate) mod lanczos;
+pub(crate) mod problem;
+pub(crate) mod residual;

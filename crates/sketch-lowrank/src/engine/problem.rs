@@ -1,0 +1,187 @@
+//! The user's matrix as the methods see it: scaled to a norm near 1, with its passes counted.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use ndarray::{Array2, ArrayRef2};
+use sketch_core::{
+    Error, Kind, Operator, Products, Progress, Result, RowShare, Scalar, SeededRng, Sketch, require,
+};
+use sketch_dense::power_of_two_near;
+
+use super::blocks::{gaussian_block, scale};
+use crate::settings::Settings;
+
+/// What the observer is told.
+#[derive(Default)]
+struct Status {
+    passes: Cell<usize>,
+    error: Cell<Option<f64>>,
+}
+
+/// `A / scale`. The scale is a power of two, so dividing is exact, and squares stay in range.
+pub(crate) struct Problem<'a, T: Scalar> {
+    pub(crate) a: &'a dyn Operator<Elem = T>,
+    pub(crate) settings: &'a Settings<T>,
+    pub(crate) scale: f64,
+    /// The Frobenius norm after scaling, where it is cheap to know.
+    pub(crate) norm: Option<f64>,
+    /// Entries read by a product, over all processes.
+    pub(crate) entries: f64,
+    /// Whether any process streams its rows.
+    pub(crate) is_streamed: bool,
+    status: Rc<Status>,
+}
+
+impl<'a, T: Scalar> Problem<'a, T> {
+    /// `a` as it is, with no pass spent.
+    pub(crate) fn unscaled(
+        a: &'a dyn Operator<Elem = T>,
+        settings: &'a Settings<T>,
+    ) -> Result<Self> {
+        require::non_empty(a.total_dimensions())?;
+        Ok(Self {
+            a,
+            settings,
+            scale: 1.0,
+            norm: None,
+            entries: a.total_entries()?,
+            is_streamed: a.share().total(f64::from(a.is_streamed()))? > 0.0,
+            status: Rc::default(),
+        })
+    }
+
+    /// Spends a pass on the norm, which also finds NaN. That of a matrix-free operator would take
+    /// a product for each column, so one random product gives its scale alone.
+    pub(crate) fn measured(mut self) -> Result<Self> {
+        if self.norm.is_some() {
+            return Ok(self);
+        }
+        self.count("measuring the matrix")?;
+        if self.a.kind() != Kind::MatrixFree {
+            let norm = self.a.frobenius_norm()?;
+            return Ok(self.with_norm(norm));
+        }
+        let probe = gaussian_block(self.columns(), 1, &mut self.rng("scale"))?;
+        let size = self.share().norm(&self.a.times(&probe)?)?;
+        let what = "the matrix's norm";
+        self.scale = power_of_two_near::<T>(size);
+        size.is_finite()
+            .then_some(self)
+            .ok_or(Error::Overflow { what })
+    }
+
+    pub(crate) fn with_norm(mut self, norm: f64) -> Self {
+        self.scale = power_of_two_near::<T>(norm);
+        self.norm = Some(norm / self.scale);
+        self
+    }
+
+    /// The same problem and count of passes, seen through its adjoint.
+    pub(crate) fn through<'b>(&self, adjoint: &'b dyn Operator<Elem = T>) -> Problem<'b, T>
+    where
+        'a: 'b,
+    {
+        Problem {
+            a: adjoint,
+            status: self.status.clone(),
+            ..*self
+        }
+    }
+
+    /// The rows of the whole matrix.
+    pub(crate) fn rows(&self) -> usize {
+        self.share().total_rows()
+    }
+
+    pub(crate) fn columns(&self) -> usize {
+        self.a.dimensions().1
+    }
+
+    pub(crate) fn largest_rank(&self) -> usize {
+        self.rows().min(self.columns())
+    }
+
+    pub(crate) fn share(&self) -> RowShare<'a> {
+        self.a.share()
+    }
+
+    pub(crate) fn rng(&self, purpose: &str) -> SeededRng {
+        self.settings.seed.child(purpose).rng()
+    }
+
+    pub(crate) fn passes(&self) -> usize {
+        self.status.passes.get()
+    }
+
+    /// Announces a pass that is about to start.
+    pub(crate) fn count(&self, stage: &'static str) -> Result<()> {
+        let progress = Progress::new(stage, self.passes());
+        let error = self.status.error.get();
+        self.add_passes(1);
+        let progress = error.map_or(progress, |error| progress.with_error(error));
+        self.settings.monitor.report(progress)
+    }
+
+    pub(crate) fn add_passes(&self, count: usize) {
+        self.status.passes.update(|passes| passes + count);
+    }
+
+    /// Keeps an estimate for the observer.
+    pub(crate) fn note_error(&self, error: f64) {
+        self.status.error.set(Some(error));
+    }
+
+    /// `block / scale`.
+    pub(crate) fn shrunk(&self, block: Array2<T>) -> Array2<T> {
+        scale(block, self.scale.recip())
+    }
+
+    /// `A·x`.
+    pub(crate) fn times(&self, x: &ArrayRef2<T>) -> Result<Array2<T>> {
+        self.count(MULTIPLYING)?;
+        self.a.times(&self.shrunk(x.to_owned()))
+    }
+
+    /// `A*·y`.
+    pub(crate) fn adjoint_times(&self, y: &ArrayRef2<T>) -> Result<Array2<T>> {
+        self.count(MULTIPLYING)?;
+        Ok(self.shrunk(self.a.adjoint_times(y)?))
+    }
+
+    /// `A*·A·x`, in one pass if the rows can be read.
+    pub(crate) fn normal_times(&self, x: &ArrayRef2<T>) -> Result<Array2<T>> {
+        self.count(MULTIPLYING)?;
+        self.add_passes(usize::from(self.a.kind() == Kind::MatrixFree));
+        Ok(self.shrunk(self.a.normal_times(&self.shrunk(x.to_owned()))?))
+    }
+
+    /// `A·S*`.
+    pub(crate) fn sketched(&self, sketch: &Sketch<T>) -> Result<Array2<T>> {
+        self.count(MULTIPLYING)?;
+        Ok(self.shrunk(sketch.apply_right(self.a)?))
+    }
+
+    /// Random vectors to start an iteration. The user's family may leave directions out, as
+    /// sampling does, and no iteration would ever find them, so Gaussian vectors are added to it.
+    pub(crate) fn starting_block(&self, width: usize) -> Result<Array2<T>> {
+        let mut block = gaussian_block(self.columns(), width, &mut self.rng("start"))?;
+        if self.settings.sketch.is_some() {
+            let sketch = self.settings.draw(width, self.columns())?.to_dense()?;
+            let weight = T::from_f64((width as f64).sqrt());
+            block.scaled_add(weight, &sketch.mapv_into(T::conjugate).t());
+        }
+        Ok(block)
+    }
+
+    pub(crate) fn require_whole(&self, method: &str) -> Result<()> {
+        match self.share().is_distributed() {
+            true => Err(Error::unsupported(format!(
+                "{method} cannot take a matrix whose rows are spread over processes"
+            ))),
+            false => Ok(()),
+        }
+    }
+}
+
+pub(super) const MULTIPLYING: &str = "multiplying by the matrix";

@@ -1,0 +1,304 @@
+//! The running sums of a one-pass SVD.
+
+use std::ops::Range;
+
+use ndarray::{Array2, Axis, s};
+use sketch_core::memory::try_zeros;
+use sketch_core::{
+    Distribution, Error, Gaussian, Operator, Result, RowShare, Scalar, Sketch, require,
+};
+use sketch_dense::{add_product, column_norms, norm, power_of_two_near, product, to_adjoint};
+
+use super::recover::Measured;
+use super::{OnePass, Recovery};
+use crate::engine::accuracy::largest_relative_error;
+use crate::engine::blocks::{scale, scale_columns};
+use crate::engine::residual::{Residual, norm_of};
+use crate::settings::require_rank;
+use crate::svd::{Goal, Outcome};
+use crate::{LowRank, Method, TruncatedSvd};
+
+/// Rows of the sketch that is kept out of the fit, to estimate its error.
+const WITNESS_SIZE: usize = 32;
+
+/// `S·A`, or `S·A·T*` with a sketch `T` on the right.
+#[derive(Debug, Clone)]
+struct Measurement<T: Scalar> {
+    left: Sketch<T>,
+    right: Option<Sketch<T>>,
+    sum: Array2<T>,
+}
+
+impl<T: Scalar> Measurement<T> {
+    fn new(left: Sketch<T>, right: Option<Sketch<T>>, columns: usize) -> Result<Self> {
+        let width = right.as_ref().map_or(columns, Sketch::size);
+        let sum = try_zeros("a one-pass sketch", left.size(), width)?;
+        Ok(Self { left, right, sum })
+    }
+
+    fn of(&self, offset: usize, block: &dyn Operator<Elem = T>) -> Result<Array2<T>> {
+        let part = self.left.apply_to_rows(offset, block)?;
+        match &self.right {
+            Some(right) => right.apply_right(&part),
+            None => Ok(part),
+        }
+    }
+}
+
+/// Linear sketches of a matrix `A` that starts at zero; [`OnePass`] makes them, and has an example.
+///
+/// Updates add up, in any order, so rows that are given twice count twice. A call that fails
+/// leaves the sketches as they were.
+#[derive(Debug, Clone)]
+pub struct OnePassSketch<T: Scalar> {
+    plan: OnePass<T>,
+    shape: (usize, usize),
+    /// `Ω*`.
+    forward: Sketch<T>,
+    /// The rows of `Y = A·Ω` from `first_row` on.
+    range: Array2<T>,
+    first_row: usize,
+    /// `Z*`, the witness, and for the oversampled recovery the core.
+    measurements: Vec<Measurement<T>>,
+}
+
+impl<T: Scalar> OnePassSketch<T> {
+    pub(super) fn new(
+        plan: &OnePass<T>,
+        (rows, columns): (usize, usize),
+        held: Range<usize>,
+    ) -> Result<Self> {
+        require::that(plan.size > 0, "the size", plan.size, "at least 1")?;
+        let (family, seed) = (plan.settings.family(), plan.settings.seed);
+        let draw = |size: usize, dimension, name| {
+            family.draw(
+                size.min(family.largest_size(dimension)),
+                dimension,
+                seed.child(name),
+            )
+        };
+        // Each least-squares fit gets twice as many equations as it has unknowns.
+        let narrow = plan.size.min(rows).min(columns);
+        let wide = narrow.saturating_mul(2).saturating_add(1);
+        let (forward_size, backward_size) = match plan.recovery {
+            Recovery::Ridge => (narrow, wide),
+            Recovery::SinglePass | Recovery::Compact => (wide, narrow),
+            Recovery::Oversampled => (narrow, narrow),
+        };
+        let witness = Gaussian::new().draw(WITNESS_SIZE, rows, seed.child("witness"))?;
+        let mut measurements = vec![
+            Measurement::new(draw(backward_size, rows, "backward")?, None, columns)?,
+            Measurement::new(witness, None, columns)?,
+        ];
+        if plan.recovery == Recovery::Oversampled {
+            let (left, right) = (
+                draw(wide, rows, "core left")?,
+                draw(wide, columns, "core right")?,
+            );
+            measurements.push(Measurement::new(left, Some(right), columns)?);
+        }
+        let forward = draw(forward_size, columns, "forward")?;
+        Ok(Self {
+            plan: plan.clone(),
+            shape: (rows, columns),
+            range: try_zeros("a one-pass sketch", held.len(), forward.size())?,
+            first_row: held.start,
+            forward,
+            measurements,
+        })
+    }
+
+    /// `A += update`, for an update of the same shape: dense, sparse, low-rank or matrix-free.
+    ///
+    /// # Errors
+    /// As [`OnePassSketch::add_rows`].
+    pub fn add<A: Operator<Elem = T> + ?Sized>(&mut self, update: &A) -> Result<()> {
+        require::length(
+            "the height of the update",
+            self.shape.0,
+            update.dimensions().0,
+        )?;
+        self.absorb(0, &update)
+    }
+
+    /// Adds `block` to the rows of `A` that start at `offset`.
+    ///
+    /// # Errors
+    /// If the block does not fit or is not finite, or the family does not split by rows.
+    pub fn add_rows<A: Operator<Elem = T> + ?Sized>(
+        &mut self,
+        offset: usize,
+        block: &A,
+    ) -> Result<()> {
+        self.absorb(offset, &block)
+    }
+
+    /// Adds the matrix that `other` has seen.
+    ///
+    /// # Errors
+    /// [`Error::NotMergeable`] if it has another shape, size, recovery, seed or family.
+    pub fn merge(&mut self, other: &Self) -> Result<()> {
+        let mut pairs = self.identity().into_iter().zip(other.identity());
+        if let Some(((what, ours), (_, theirs))) = pairs.find(|(ours, theirs)| ours != theirs) {
+            return Err(Error::NotMergeable { what, ours, theirs });
+        }
+        self.range += &other.range;
+        for (ours, theirs) in self.measurements.iter_mut().zip(&other.measurements) {
+            ours.sum += &theirs.sum;
+        }
+        Ok(())
+    }
+
+    /// The truncated SVD of the matrix so far. More updates can follow.
+    ///
+    /// Its [`value_error`](TruncatedSvd::value_error) is cautious: it is the estimated norm of all
+    /// that the sketches missed, over the last value.
+    ///
+    /// # Errors
+    /// If `rank` is not from 1 to the size, or the sums have overflowed.
+    pub fn svd(&self, rank: usize) -> Result<TruncatedSvd<T>> {
+        self.finish(Goal::Rank(rank))
+    }
+
+    /// The truncated SVD of smallest rank whose estimated relative error is within `max_error`;
+    /// or, as a reported miss, the one of least error.
+    ///
+    /// # Errors
+    /// If `max_error` is not between 0 and 1, or the sums have overflowed.
+    pub fn svd_within(&self, max_error: f64) -> Result<TruncatedSvd<T>> {
+        self.finish(Goal::MaxError(max_error))
+    }
+
+    fn finish(&self, goal: Goal) -> Result<TruncatedSvd<T>> {
+        goal.require_valid(self.shape)?;
+        let outcome = self.outcome(goal, RowShare::whole(self.shape.0))?;
+        outcome.into_result(goal, self.plan.tolerance, 1)
+    }
+
+    fn identity(&self) -> [(&'static str, String); 5] {
+        let OnePass { settings, .. } = &self.plan;
+        [
+            ("shape", format!("{:?}", self.shape)),
+            ("size", self.plan.size.to_string()),
+            ("recovery", format!("{:?}", self.plan.recovery)),
+            ("seed", settings.seed.value().to_string()),
+            ("family", format!("{:?}", settings.family())),
+        ]
+    }
+
+    pub(super) fn measurement_count(&self) -> usize {
+        1 + self.measurements.len()
+    }
+
+    pub(super) fn absorb(&mut self, offset: usize, block: &dyn Operator<Elem = T>) -> Result<()> {
+        let (rows, columns) = block.dimensions();
+        require::length("the width of the block", self.shape.1, columns)?;
+        let parts = self.measurements.iter().map(|it| it.of(offset, block));
+        let parts = parts.collect::<Result<Vec<_>>>()?;
+        let image = self.forward.apply_right(block)?;
+        let start = offset - self.first_row;
+        let mut range = self.range.slice_mut(s![start..start + rows, ..]);
+        range += &image;
+        for (measurement, part) in self.measurements.iter_mut().zip(parts) {
+            measurement.sum += &part;
+        }
+        Ok(())
+    }
+
+    pub(super) fn sum_over(&mut self, share: RowShare<'_>) -> Result<()> {
+        let mut measurements = self.measurements.iter_mut();
+        measurements.try_for_each(|measurement| share.sum(&mut measurement.sum))
+    }
+
+    fn shorten(&self, index: usize, long: &Array2<T>, share: RowShare<'_>) -> Result<Array2<T>> {
+        let mut short = self.measurements[index]
+            .left
+            .apply_to_rows(self.first_row, long)?;
+        share.sum(&mut short)?;
+        Ok(short)
+    }
+
+    fn recovered(&self, share: RowShare<'_>) -> Result<LowRank<T>> {
+        let z = to_adjoint(&self.measurements[BACKWARD].sum);
+        let (y, z) = (&self.range, &z);
+        let measured = Measured { y, z, share };
+        let vectors = |sketch: &Sketch<T>| sketch.to_dense().map(|rows| to_adjoint(&rows));
+        match self.plan.recovery {
+            Recovery::SinglePass => measured.single_pass(&vectors(&self.forward)?),
+            Recovery::Compact => measured.compact(&vectors(&self.forward)?),
+            Recovery::Ridge => {
+                let fit = measured.ridge(&|long| self.shorten(BACKWARD, long, share))?;
+                Ok(fit.into_factors())
+            }
+            Recovery::Oversampled => {
+                let Measurement { right, sum, .. } = &self.measurements[CORE];
+                let omega = vectors(right.as_ref().expect("the core has two sides"))?;
+                measured.oversampled(sum, &omega, &|long| self.shorten(CORE, long, share))
+            }
+        }
+    }
+
+    pub(crate) fn outcome(&self, goal: Goal, share: RowShare<'_>) -> Result<Outcome<T>> {
+        let witness = &self.measurements[WITNESS].sum;
+        let unit = power_of_two_near::<T>(norm(witness));
+        let witness = scale(witness.clone(), unit.recip());
+        let factors = self.recovered(share)?.scaled(unit.recip())?;
+        let values = factors.wide_values();
+        let seen_u = scale_columns(self.shorten(WITNESS, factors.u(), share)?, &values);
+
+        // The witness misjudges the norms of A and of Â alike, and the latter is known.
+        let seen = norm(&witness).powi(2);
+        let misjudged = norm(&product(&seen_u, factors.vh())).powi(2) - norm_of(&values).powi(2);
+        let whole = (seen - misjudged).clamp(seen / 2.0, seen * 2.0).sqrt();
+
+        let errors = errors_by_rank(witness, &seen_u, factors.vh());
+        let rank = match goal {
+            Goal::Rank(rank) => require_rank(rank, values.len()).map(|()| rank)?,
+            Goal::MaxError(error) => 1 + best_index(&errors, error * whole),
+        };
+        // By Weyl's inequality, no value moves by more than the norm of what was missed.
+        let missed = std::iter::repeat(errors[values.len() - 1].norm);
+        Ok(Outcome {
+            value_error: largest_relative_error::<T>(&values[..rank], missed, values.len()),
+            factors: factors.truncate(rank)?,
+            scale: unit,
+            norm: whole,
+            residual: errors[rank - 1].norm,
+            method: Method::OnePass,
+            keeps_rows: false,
+        })
+    }
+}
+
+const BACKWARD: usize = 0;
+const WITNESS: usize = 1;
+const CORE: usize = 2;
+
+/// The estimated error after each term of `left·vh` in turn is taken from the witness.
+fn errors_by_rank<T: Scalar>(
+    mut witness: Array2<T>,
+    left: &Array2<T>,
+    vh: &Array2<T>,
+) -> Vec<Residual> {
+    let terms = left
+        .axis_chunks_iter(Axis(1), 1)
+        .zip(vh.axis_chunks_iter(Axis(0), 1));
+    let subtract = |(column, row)| {
+        add_product(&mut witness, -T::one(), column, row);
+        let sample = |norm: &f64| WITNESS_SIZE as f64 * norm * norm;
+        Residual::from_samples(
+            &column_norms(&witness.t())
+                .iter()
+                .map(sample)
+                .collect::<Vec<_>>(),
+        )
+    };
+    terms.map(subtract).collect()
+}
+
+/// The first error that is surely within `allowed`, or else the smallest.
+fn best_index(errors: &[Residual], allowed: f64) -> usize {
+    let smallest = || (0..errors.len()).min_by(|&i, &j| errors[i].norm.total_cmp(&errors[j].norm));
+    let first = errors.iter().position(|error| error.high() <= allowed);
+    first.or_else(smallest).unwrap_or(0)
+}

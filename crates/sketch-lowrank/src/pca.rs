@@ -1,0 +1,238 @@
+//! Principal component analysis.
+
+use ndarray::{Array1, Array2, ArrayRef2};
+use sketch_core::{Centred, Kind, Operator, Products, Real, Result, Scalar, Scaled, require};
+use sketch_dense::{product, to_adjoint};
+
+use crate::engine::blocks::{scale_columns, scale_rows};
+use crate::engine::problem::Problem;
+use crate::engine::residual::{norm_of, ratio};
+use crate::factors::{operator_through, scaled_values, widened};
+use crate::{Svd, TruncatedSvd};
+
+/// The first `rank` principal components of `a`, whose rows are the samples. [`Pca`] has the
+/// options, the cost and the guarantee.
+///
+/// # Errors
+/// As [`Pca::compute`].
+///
+/// ```
+/// use sketch_lowrank::ndarray::array;
+///
+/// let samples = array![[13.0_f64, 5.0], [7.0, 5.0], [10.0, 6.0], [10.0, 4.0]];
+/// let model = sketch_lowrank::pca(&samples, 1)?;
+/// assert!((model.explained_variance()[0] - 6.0).abs() < 1e-12);
+/// assert!((model.explained_variance_ratio()[0] - 0.9).abs() < 1e-12);
+/// assert!((model.transform(&array![[12.0, 0.0]])?[[0, 0]] - 2.0).abs() < 1e-12);
+/// # Ok::<(), sketch_lowrank::Error>(())
+/// ```
+pub fn pca<T: Scalar, A: Operator<Elem = T> + ?Sized>(
+    a: &A,
+    rank: usize,
+) -> Result<PrincipalComponents<T>> {
+    Pca::new(Svd::rank(rank)).compute(a)
+}
+
+/// PCA: a truncated SVD of the matrix with the mean taken from each column. The centred matrix is
+/// never formed, so a sparse one stays sparse.
+///
+/// **Guarantee.** That of the [`Svd`]. The scores equal the [`transform`] of the same rows.
+///
+/// **Cost.** That of the [`Svd`], and two passes for the mean.
+///
+/// [`transform`]: PrincipalComponents::transform
+///
+/// ```
+/// use sketch_lowrank::ndarray::Array2;
+/// use sketch_lowrank::{Pca, Svd};
+///
+/// let samples = Array2::from_shape_fn((200, 30), |(i, j)| (0.01 * (i * j) as f64).sin());
+/// // The fewest components that explain 99% of the variance leave an error of √0.01.
+/// let model = Pca::new(Svd::max_error(0.1)).standardize(true).compute(&samples)?;
+/// assert!(model.explained_variance_ratio().sum() >= 0.99);
+/// # Ok::<(), sketch_lowrank::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Pca<T: Scalar> {
+    svd: Svd<T>,
+    standardize: bool,
+}
+
+impl<T: Scalar> Pca<T> {
+    /// PCA by this SVD, which holds the rank or error, the method, the seed and the observer.
+    pub fn new(svd: Svd<T>) -> Self {
+        let standardize = false;
+        Self { svd, standardize }
+    }
+
+    /// Also divides each column by its standard deviation, unless it is constant. A matrix-free
+    /// operator pays one product for each column. The default is not to.
+    pub fn standardize(mut self, standardize: bool) -> Self {
+        self.standardize = standardize;
+        self
+    }
+
+    /// Analyses the rows of `a`.
+    ///
+    /// # Errors
+    /// If there is only one row, or the variance overflows; and as [`Svd::compute`].
+    pub fn compute<A: Operator<Elem = T> + ?Sized>(&self, a: &A) -> Result<PrincipalComponents<T>> {
+        self.analyse(&a)
+    }
+
+    fn analyse(&self, a: &dyn Operator<Elem = T>) -> Result<PrincipalComponents<T>> {
+        let (rows, columns) = a.total_dimensions();
+        self.svd.require_valid((rows, columns))?;
+        require::that(rows > 1, "the number of rows", rows, "at least 2")?;
+        let root = ((rows - 1) as f64).sqrt();
+        let raw = Problem::unscaled(a, &self.svd.settings)?;
+        raw.count("finding the mean")?;
+        raw.add_passes(1);
+        let centred = Centred::new(a)?;
+
+        let (mut deviations, mut norm) = (vec![1.0; columns], None);
+        if self.standardize || a.kind() != Kind::MatrixFree {
+            raw.count("finding the variance")?;
+            let mut norms = centred.column_norms()?;
+            if self.standardize {
+                deviations = standard_deviations(&norms, centred.mean(), root);
+                let pairs = norms.iter_mut().zip(&deviations);
+                pairs.for_each(|(norm, deviation)| *norm /= deviation);
+            }
+            norm = Some(norm_of(&norms));
+        }
+        let factors = deviations.iter().map(|it| T::from_f64(it.recip()));
+        let standardized = Scaled::new(&centred).columns(factors)?;
+        let mut problem = raw.through(if self.standardize {
+            &standardized
+        } else {
+            &centred
+        });
+        if let Some(norm) = norm {
+            problem = problem.with_norm(norm);
+        }
+
+        let svd = self.svd.solve(problem, true)?;
+        let values = widened(svd.singular_values());
+        let squares = |unit: f64| {
+            let squares: Vec<f64> = values.iter().map(|&it| ratio(it, unit).powi(2)).collect();
+            scaled_values::<T>(&squares, 1.0)
+        };
+        Ok(PrincipalComponents {
+            explained_variance: squares(root)?,
+            explained_variance_ratio: squares(svd.norm)?,
+            mean: centred.mean().clone(),
+            scale: scaled_values::<T>(&deviations, 1.0)?,
+            svd,
+        })
+    }
+}
+
+/// A column whose spread is within the rounding of its mean is constant, and gets 1.
+fn standard_deviations<T: Scalar>(norms: &[f64], mean: &Array1<T>, root: f64) -> Vec<f64> {
+    let deviation = |(norm, mean): (&f64, &T)| match norm / root {
+        deviation if deviation > 4.0 * T::EPSILON * mean.modulus().as_f64() => deviation,
+        _ => 1.0,
+    };
+    norms.iter().zip(mean).map(deviation).collect()
+}
+
+/// A fitted PCA. As an [`Operator`] it is the approximation of the centred, scaled matrix.
+#[derive(Debug, Clone)]
+pub struct PrincipalComponents<T: Scalar> {
+    svd: TruncatedSvd<T>,
+    mean: Array1<T>,
+    scale: Array1<T::Real>,
+    explained_variance: Array1<T::Real>,
+    explained_variance_ratio: Array1<T::Real>,
+}
+
+impl<T: Scalar> PrincipalComponents<T> {
+    /// The components, as orthonormal rows. In each, the entry of largest modulus is positive.
+    pub fn components(&self) -> &Array2<T> {
+        self.svd.vh()
+    }
+
+    /// The mean of each column.
+    pub fn mean(&self) -> &Array1<T> {
+        &self.mean
+    }
+
+    /// What each centred column was divided by: all ones unless the PCA standardizes.
+    pub fn scale(&self) -> &Array1<T::Real> {
+        &self.scale
+    }
+
+    /// The variance along each component, with the divisor `m − 1`.
+    pub fn explained_variance(&self) -> &Array1<T::Real> {
+        &self.explained_variance
+    }
+
+    /// Each component's share of the total variance.
+    pub fn explained_variance_ratio(&self) -> &Array1<T::Real> {
+        &self.explained_variance_ratio
+    }
+
+    /// The coordinates of the fitted rows, as a new `m × rank` matrix.
+    pub fn scores(&self) -> Array2<T> {
+        scale_columns(self.svd.u().clone(), &self.svd.factors().wide_values())
+    }
+
+    /// The SVD of the centred, scaled matrix, with its errors, passes and method.
+    pub fn svd(&self) -> &TruncatedSvd<T> {
+        &self.svd
+    }
+
+    /// The number of components.
+    pub fn rank(&self) -> usize {
+        self.svd.rank()
+    }
+
+    /// Whether the SVD [`converged`](TruncatedSvd::converged).
+    pub fn converged(&self) -> bool {
+        self.svd.converged()
+    }
+
+    /// The coordinates of these rows: `(rows − mean)/scale`, times the components' adjoint.
+    ///
+    /// # Errors
+    /// If the rows have another length or are not finite.
+    pub fn transform<A: Operator<Elem = T> + ?Sized>(&self, rows: &A) -> Result<Array2<T>> {
+        require::length(
+            "the length of the rows",
+            self.mean.len(),
+            rows.dimensions().1,
+        )?;
+        let inverses: Vec<f64> = self.scale.iter().map(|it| it.as_f64().recip()).collect();
+        let weights = scale_rows(to_adjoint(self.components()), &inverses);
+        let rows: &dyn Operator<Elem = T> = &rows;
+        Centred::with_mean(rows, self.mean.clone())?.times(&weights)
+    }
+
+    /// The rows that have these coordinates and no other part.
+    ///
+    /// # Errors
+    /// If there is not one coordinate for each component, or they are not finite.
+    pub fn inverse_transform(&self, scores: &ArrayRef2<T>) -> Result<Array2<T>> {
+        require::length("the number of coordinates", self.rank(), scores.ncols())?;
+        require::finite("the matrix of scores", scores)?;
+        sketch_core::memory::require_room::<T>("the rows", scores.nrows(), self.mean.len())?;
+        let directions = scale_columns(self.components().clone(), &widened(&self.scale));
+        Ok(product(scores, &directions) + &self.mean)
+    }
+
+    /// Keeps the first `rank` components.
+    ///
+    /// # Errors
+    /// Unless `rank` is from 1 to [`PrincipalComponents::rank`].
+    pub fn truncate(mut self, rank: usize) -> Result<Self> {
+        self.svd = self.svd.truncate(rank)?;
+        self.explained_variance.slice_collapse(ndarray::s![..rank]);
+        self.explained_variance_ratio
+            .slice_collapse(ndarray::s![..rank]);
+        Ok(self)
+    }
+}
+
+operator_through!(PrincipalComponents, model => model.svd);

@@ -1,0 +1,261 @@
+//! The entry points and their options.
+
+use sketch_core::{Error, Operator, Products, Result, Scalar};
+
+use super::{Outcome, TruncatedSvd, search, subspace};
+use crate::engine::lanczos::DEFAULT_MAX_PASSES;
+use crate::engine::problem::Problem;
+use crate::settings::{Settings, require_fraction, require_rank_fits, settings_methods};
+use crate::{Filter, OnePass, Recovery};
+
+/// The `rank` largest singular values of `a`, and their vectors, each value to a relative error
+/// of 10⁻³. [`Svd`] has the options, the cost and the guarantee.
+///
+/// # Errors
+/// As [`Svd::compute`].
+///
+/// ```
+/// use sketch_lowrank::ndarray::array;
+///
+/// let a = array![[3.0_f64, 0.0], [0.0, -4.0], [0.0, 0.0]];
+/// let top = sketch_lowrank::svd(&a, 1)?;
+/// assert!((top.singular_values()[0] - 4.0).abs() < 1e-12);
+/// assert!((top.relative_error() - 0.6).abs() < 1e-12);
+/// # Ok::<(), sketch_lowrank::Error>(())
+/// ```
+pub fn svd<T: Scalar, A: Operator<Elem = T> + ?Sized>(
+    a: &A,
+    rank: usize,
+) -> Result<TruncatedSvd<T>> {
+    Svd::rank(rank).compute(a)
+}
+
+/// How a truncated SVD is computed.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Method {
+    /// [`Krylov`](Method::Krylov), or [`Exact`](Method::Exact) where that costs no more. Setting a
+    /// [`power`](Svd::power) or a [`filter`](Svd::filter) selects [`Subspace`](Method::Subspace),
+    /// and setting a [`recovery`](Svd::recovery) selects [`OnePass`](Method::OnePass).
+    #[default]
+    Auto,
+    /// Block Lanczos until the tolerance is met. It needs the fewest products.
+    Krylov,
+    /// The randomized SVD of Halko, Martinsson and Tropp, "Finding structure with randomness".
+    Subspace,
+    /// A recovery from sketches that read the matrix once; see [`OnePass`].
+    OnePass,
+    /// A dense factorisation of order `min(m, n)`, built without copying the matrix.
+    Exact,
+}
+
+impl Method {
+    /// The name in lower case, such as `"one-pass"`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Krylov => "krylov",
+            Self::Subspace => "subspace",
+            Self::OnePass => "one-pass",
+            Self::Exact => "exact",
+        }
+    }
+}
+
+impl std::fmt::Display for Method {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.pad(self.name())
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Goal {
+    Rank(usize),
+    MaxError(f64),
+}
+
+impl Goal {
+    pub(crate) fn require_valid(self, shape: (usize, usize)) -> Result<()> {
+        match self {
+            Self::Rank(rank) => require_rank_fits(rank, shape),
+            Self::MaxError(error) => require_fraction("the maximum error", error),
+        }
+    }
+}
+
+/// A truncated SVD, of a given rank or to a given error.
+///
+/// **Guarantee.** The result says whether it [`converged`](TruncatedSvd::converged), going by
+/// estimates that are not bounds. Repeated values are all found. No result depends on the scale.
+///
+/// **Cost.** The default multiplies `A*·A` by about `3·rank + 50` vectors if the values decay, and
+/// by several times that if they do not. It stores `U` and a few times `min(m, n) × rank` numbers.
+///
+/// ```
+/// use sketch_lowrank::ndarray::{Array1, Array2};
+/// use sketch_lowrank::{Method, Svd};
+///
+/// let a = Array2::from_diag(&Array1::from_shape_fn(300, |i| 1.0 / (i + 1) as f64));
+/// let top = Svd::rank(10).tolerance(1e-10).seed(7).compute(&a)?;
+/// assert!(top.converged() && (top.singular_values()[9] - 0.1).abs() < 1e-11);
+///
+/// // A fixed amount of work, and a report of what it reached.
+/// let quick = Svd::rank(10).method(Method::Subspace).power(0).compute(&a)?;
+/// assert!(!quick.converged() && quick.value_error() > 1e-3);
+/// # Ok::<(), sketch_lowrank::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Svd<T: Scalar> {
+    pub(super) goal: Goal,
+    pub(super) tolerance: f64,
+    pub(super) oversample: Option<usize>,
+    pub(super) filter: Option<Filter>,
+    pub(super) max_passes: usize,
+    pub(crate) settings: Settings<T>,
+    method: Method,
+    recovery: Option<Recovery>,
+}
+
+impl<T: Scalar> Svd<T> {
+    /// Asks for the `rank` largest values.
+    pub fn rank(rank: usize) -> Self {
+        Self::with_goal(Goal::Rank(rank))
+    }
+
+    /// Asks for the smallest rank with `‖A − Â‖_F ≤ error·‖A‖_F`. It works down to about a hundred
+    /// times the machine epsilon.
+    pub fn max_error(error: f64) -> Self {
+        Self::with_goal(Goal::MaxError(error))
+    }
+
+    fn with_goal(goal: Goal) -> Self {
+        Self {
+            goal,
+            tolerance: 1e-3,
+            oversample: None,
+            filter: None,
+            max_passes: DEFAULT_MAX_PASSES,
+            settings: Settings::default(),
+            method: Method::Auto,
+            recovery: None,
+        }
+    }
+
+    /// The relative error allowed in each singular value. The default is 10⁻³.
+    pub fn tolerance(mut self, tolerance: f64) -> Self {
+        self.tolerance = tolerance;
+        self
+    }
+
+    /// The method. The default is [`Method::Auto`]; any other is used whatever the size.
+    pub fn method(mut self, method: Method) -> Self {
+        self.method = method;
+        self
+    }
+
+    /// Makes the subspace method take exactly this many power steps. By default it takes as many
+    /// as the tolerance needs, or for [`Svd::max_error`] as many as a planner predicts.
+    pub fn power(self, steps: usize) -> Self {
+        self.filter(Filter::power(steps))
+    }
+
+    /// Makes the subspace method apply this filter, once.
+    pub fn filter(mut self, filter: Filter) -> Self {
+        self.filter = Some(filter);
+        self
+    }
+
+    /// The test vectors beyond the rank, which shrink to fit the matrix. The default is 10 for the
+    /// subspace method and `max(2·rank, 10)` for one pass. For one pass with [`Svd::max_error`] it
+    /// is all of the vectors, by default 128. The other methods do not use it.
+    pub fn oversample(mut self, extra: usize) -> Self {
+        self.oversample = Some(extra);
+        self
+    }
+
+    /// How the one-pass method turns its sketches into an SVD.
+    pub fn recovery(mut self, recovery: Recovery) -> Self {
+        self.recovery = Some(recovery);
+        self
+    }
+
+    /// Stops iterating after this many passes, and reports the miss. The few that complete and
+    /// measure the result are still made. The default is 2000.
+    pub fn max_passes(mut self, passes: usize) -> Self {
+        self.max_passes = passes;
+        self
+    }
+
+    settings_methods!(settings);
+
+    /// Decomposes `a`. If its rows are spread over processes, each must make this call, and gets
+    /// its own rows of `U`.
+    ///
+    /// # Errors
+    /// If `a` is empty, has NaN or infinity, fails, or has no adjoint; if the rank is not from 1
+    /// to `min(m, n)`, or a tolerance is not between 0 and 1; if an option belongs to another
+    /// method; or if the observer cancels. A missed tolerance is not an error.
+    pub fn compute<A: Operator<Elem = T> + ?Sized>(&self, a: &A) -> Result<TruncatedSvd<T>> {
+        self.require_valid(a.total_dimensions())?;
+        let problem = Problem::unscaled(&a, &self.settings)?;
+        self.solve(problem, false)
+    }
+
+    pub(crate) fn require_valid(&self, shape: (usize, usize)) -> Result<()> {
+        self.goal.require_valid(shape)?;
+        require_fraction("the tolerance", self.tolerance)?;
+        self.filter.as_ref().map_or(Ok(()), Filter::require_valid)?;
+        self.chosen_method().map(|_| ())
+    }
+
+    /// With `keeps_rows`, the result is `A·V·V*`, so that `U·Σ` is exactly the projected rows.
+    pub(crate) fn solve(
+        &self,
+        mut problem: Problem<'_, T>,
+        keeps_rows: bool,
+    ) -> Result<TruncatedSvd<T>> {
+        let method = self.chosen_method()?;
+        if method != Method::OnePass {
+            problem = problem.measured()?;
+        }
+        let mut outcome = match method {
+            Method::Subspace => subspace::solve(&problem, self)?,
+            Method::OnePass => self.in_one_pass(&problem)?,
+            _ => search::solve(&problem, self, method)?,
+        };
+        if keeps_rows && !outcome.keeps_rows {
+            outcome = outcome.with_rows_projected(&problem)?;
+        }
+        outcome.into_result(self.goal, self.tolerance, problem.passes())
+    }
+
+    fn in_one_pass(&self, problem: &Problem<'_, T>) -> Result<Outcome<T>> {
+        let size = match self.goal {
+            Goal::Rank(rank) => rank.saturating_add(self.oversample.unwrap_or((2 * rank).max(10))),
+            Goal::MaxError(_) => self.oversample.unwrap_or(128),
+        };
+        let recovery = self.recovery.unwrap_or_default();
+        let plan = OnePass::with_settings(size, self.settings.clone()).recovery(recovery);
+        plan.sketch_of(problem)?.outcome(self.goal, problem.share())
+    }
+
+    fn chosen_method(&self) -> Result<Method> {
+        let (has_filter, has_recovery) = (self.filter.is_some(), self.recovery.is_some());
+        let method = match self.method {
+            Method::Auto if has_filter => Method::Subspace,
+            Method::Auto if has_recovery => Method::OnePass,
+            method => method,
+        };
+        let stray = match method {
+            _ if has_filter && method != Method::Subspace => {
+                "a power or filter is for the subspace"
+            }
+            _ if has_recovery && method != Method::OnePass => "a recovery is for the one-pass",
+            _ => return Ok(method),
+        };
+        Err(Error::unsupported(format!(
+            "{stray} method, but the method is {method}"
+        )))
+    }
+}

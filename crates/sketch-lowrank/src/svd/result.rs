@@ -1,0 +1,163 @@
+//! A truncated SVD with what is known of its error.
+
+use ndarray::{Array1, Array2};
+use sketch_core::{Result, Scalar};
+use sketch_dense::to_adjoint;
+
+use super::{Goal, Method, project};
+use crate::LowRank;
+use crate::engine::problem::Problem;
+use crate::engine::residual::{Residual, norm_of, ratio};
+use crate::factors::operator_through;
+
+/// `A ≈ U·diag(s)·V*`, with the conventions of [`LowRank`]. It is an [`Operator`](crate::Operator).
+#[derive(Debug, Clone)]
+pub struct TruncatedSvd<T: Scalar> {
+    factors: LowRank<T>,
+    /// `‖A‖_F`.
+    pub(crate) norm: f64,
+    relative_error: f64,
+    value_error: f64,
+    goal: Goal,
+    tolerance: f64,
+    passes: usize,
+    method: Method,
+}
+
+impl<T: Scalar> TruncatedSvd<T> {
+    /// The left singular vectors, as the columns of an `m × rank` matrix.
+    pub fn u(&self) -> &Array2<T> {
+        self.factors.u()
+    }
+
+    /// The singular values, descending.
+    pub fn singular_values(&self) -> &Array1<T::Real> {
+        self.factors.singular_values()
+    }
+
+    /// `V*`, of shape `rank × n`.
+    pub fn vh(&self) -> &Array2<T> {
+        self.factors.vh()
+    }
+
+    /// The number of values.
+    pub fn rank(&self) -> usize {
+        self.factors.rank()
+    }
+
+    /// The three factors.
+    pub fn factors(&self) -> &LowRank<T> {
+        &self.factors
+    }
+
+    /// The three factors, without the report.
+    pub fn into_factors(self) -> LowRank<T> {
+        self.factors
+    }
+
+    /// `‖A − Â‖_F / ‖A‖_F`. It is exact where the entries can be read and it is well above the
+    /// square root of the machine epsilon. Otherwise, and for one pass, random probes estimate it.
+    pub fn relative_error(&self) -> f64 {
+        self.relative_error
+    }
+
+    /// An estimate of the largest relative error among the singular values. Values that are zero
+    /// in working precision, beside the largest, are left out.
+    pub fn value_error(&self) -> f64 {
+        self.value_error
+    }
+
+    /// Whether [`value_error`](Self::value_error) is within the tolerance or, if a maximum error
+    /// was asked for, [`relative_error`](Self::relative_error) is within that.
+    pub fn converged(&self) -> bool {
+        match self.goal {
+            Goal::Rank(_) => self.value_error <= self.tolerance,
+            Goal::MaxError(error) => self.relative_error <= error,
+        }
+    }
+
+    /// The times that the matrix was read; for a matrix-free operator, the block products.
+    pub fn passes(&self) -> usize {
+        self.passes
+    }
+
+    /// The method that ran. It is never [`Method::Auto`].
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// Keeps the first `rank` values, and adds the others to the relative error.
+    ///
+    /// # Errors
+    /// Unless `rank` is from 1 to [`TruncatedSvd::rank`].
+    pub fn truncate(mut self, rank: usize) -> Result<Self> {
+        let dropped = self.factors.norm_beyond(rank)?;
+        self.relative_error = self.relative_error.hypot(ratio(dropped, self.norm));
+        self.factors = self.factors.truncate(rank)?;
+        Ok(self)
+    }
+}
+
+operator_through!(TruncatedSvd, svd => svd.factors);
+
+/// What a method found, for the matrix divided by `scale`.
+pub(crate) struct Outcome<T: Scalar> {
+    pub(crate) factors: LowRank<T>,
+    pub(crate) scale: f64,
+    /// `‖A‖_F`.
+    pub(crate) norm: f64,
+    /// `‖A − Â‖_F`.
+    pub(crate) residual: f64,
+    pub(crate) value_error: f64,
+    pub(crate) method: Method,
+    /// Whether `Â = A·V·V*`.
+    pub(crate) keeps_rows: bool,
+}
+
+impl<T: Scalar> Outcome<T> {
+    /// Replaces `Â` by `A·V·V*`, which is no further from `A`.
+    pub(super) fn with_rows_projected(self, problem: &Problem<'_, T>) -> Result<Self> {
+        let v = to_adjoint(self.factors.vh());
+        drop(self.factors);
+        let factors = project(problem, &v)?;
+        let kept = norm_of(&factors.wide_values());
+        let residual = problem.residual_outside(&v, kept)?.norm;
+        Ok(Self {
+            factors,
+            scale: problem.scale,
+            norm: problem.whole_norm(residual, kept),
+            residual,
+            keeps_rows: true,
+            ..self
+        })
+    }
+
+    pub(crate) fn into_result(
+        self,
+        goal: Goal,
+        tolerance: f64,
+        passes: usize,
+    ) -> Result<TruncatedSvd<T>> {
+        Ok(TruncatedSvd {
+            factors: self.factors.scaled(self.scale)?,
+            norm: self.norm * self.scale,
+            relative_error: ratio(self.residual, self.norm),
+            value_error: self.value_error,
+            goal,
+            tolerance,
+            passes,
+            method: self.method,
+        })
+    }
+}
+
+/// The fewest of `values`, at least one, to keep so that the others and `residual` together are
+/// within `allowed`.
+pub(crate) fn smallest_rank(values: &[f64], residual: Residual, allowed: f64) -> Option<usize> {
+    let mut error = residual.high();
+    let droppable = values[1..].iter().rev().take_while(|value| {
+        error = error.hypot(**value);
+        error <= allowed
+    });
+    (residual.high() <= allowed).then(|| values.len() - droppable.count())
+}

@@ -1,0 +1,159 @@
+//! The randomized SVD: find a basis `Q` of the range, and factor `Q*·A`.
+
+use ndarray::{Array2, s};
+use sketch_core::{Real, Result, Scalar, orthonormalize};
+use sketch_dense::{column_norms, inner, to_adjoint};
+
+use super::refinement::squared_errors;
+use super::{Goal, Method, Outcome, Svd, pilot, smallest_rank};
+use crate::engine::accuracy::{error_of_root, largest_relative_error};
+use crate::engine::blocks::{deflated, factor_whole, gaussian_block, joined};
+use crate::engine::problem::Problem;
+use crate::engine::residual::{Residual, norm_of, ratio};
+use crate::range_finder::find_range;
+use crate::{Filter, LowRank};
+
+const DEFAULT_OVERSAMPLE: usize = 10;
+const PILOT_SIZE: usize = 32;
+/// Random vectors that look for a large value that the sketch has left out altogether.
+const SCOUTS: usize = 4;
+
+pub(super) fn solve<T: Scalar>(problem: &Problem<'_, T>, options: &Svd<T>) -> Result<Outcome<T>> {
+    let (factors, residual, rank, value_error) = match options.goal {
+        Goal::Rank(rank) => {
+            let (factors, value_error) = with_rank(problem, options, rank)?;
+            let residual = residual_of(problem, &factors)?;
+            (factors, residual, rank, value_error)
+        }
+        Goal::MaxError(error) => {
+            let (factors, residual, rank) = within_error(problem, options, error)?;
+            let value_error = check(problem, &factors, rank)?.value_error;
+            (factors, residual, rank, value_error)
+        }
+    };
+    let values = factors.wide_values();
+    Ok(Outcome {
+        factors: factors.truncate(rank)?,
+        scale: problem.scale,
+        norm: problem.whole_norm(residual.norm, norm_of(&values)),
+        residual: residual.norm.hypot(norm_of(&values[rank..])),
+        value_error,
+        method: Method::Subspace,
+        keeps_rows: false,
+    })
+}
+
+fn with_rank<T: Scalar>(
+    problem: &Problem<'_, T>,
+    options: &Svd<T>,
+    rank: usize,
+) -> Result<(LowRank<T>, f64)> {
+    let size = rank.saturating_add(options.oversample.unwrap_or(DEFAULT_OVERSAMPLE));
+    let size = size.min(problem.largest_rank());
+    if let Some(filter) = &options.filter {
+        let factors = factor_in(problem, find_range(problem, size, filter)?)?;
+        let value_error = check(problem, &factors, rank)?.value_error;
+        return Ok((factors, value_error));
+    }
+    let mut block = problem.starting_block(size)?;
+    loop {
+        let image = problem.times(&factor_whole(block)?.0)?;
+        let factors = factor_in(problem, orthonormalize(image, problem.share())?.0)?;
+        let check = check(problem, &factors, rank)?;
+        let (values, order) = (&factors.wide_values()[..rank], problem.columns());
+        let rounding = largest_relative_error::<T>(values, vec![0.0; rank], order);
+        let is_accurate = check.value_error <= options.tolerance.max(4.0 * rounding);
+        if is_accurate || problem.passes() >= options.max_passes {
+            return Ok((factors, check.value_error));
+        }
+        block = check.next_block;
+    }
+}
+
+/// A pilot run estimates the spectrum, and a planner chooses the next. A run that falls short
+/// becomes the next pilot.
+fn within_error<T: Scalar>(
+    problem: &Problem<'_, T>,
+    options: &Svd<T>,
+    max_error: f64,
+) -> Result<(LowRank<T>, Residual, usize)> {
+    let limit = problem.largest_rank();
+    let (mut size, mut power) = (PILOT_SIZE.min(limit), 1);
+    loop {
+        let filter = options.filter.clone().unwrap_or(Filter::power(power));
+        let factors = factor_in(problem, find_range(problem, size, &filter)?)?;
+        let (residual, values) = (residual_of(problem, &factors)?, factors.wide_values());
+        let allowed = max_error * problem.whole_norm(residual.norm, norm_of(&values));
+        let enough = smallest_rank(&values, residual, allowed);
+        if enough.is_some() || size == limit || problem.passes() >= options.max_passes {
+            return Ok((factors, residual, enough.unwrap_or(size)));
+        }
+        let planned;
+        (planned, power) = pilot::plan(&values, residual.norm, limit, allowed, &options.filter);
+        let spare = options.oversample.unwrap_or(DEFAULT_OVERSAMPLE);
+        size = planned
+            .max(size + size / 4)
+            .saturating_add(spare)
+            .min(limit);
+    }
+}
+
+/// The SVD of `Q·Q*·A`.
+fn factor_in<T: Scalar>(problem: &Problem<'_, T>, q: Array2<T>) -> Result<LowRank<T>> {
+    let (right, r) = factor_whole(problem.adjoint_times(&q)?)?;
+    Ok(LowRank::from_core(&to_adjoint(&r), &right)?.lifted_by(q))
+}
+
+fn residual_of<T: Scalar>(problem: &Problem<'_, T>, factors: &LowRank<T>) -> Result<Residual> {
+    problem.residual_of_projection(factors, norm_of(&factors.wide_values()))
+}
+
+struct Check<T> {
+    value_error: f64,
+    /// `A*·A·V`, which is one more power step.
+    next_block: Array2<T>,
+}
+
+/// Estimates the error of the first `rank` values, from one product with `A*·A`.
+fn check<T: Scalar>(
+    problem: &Problem<'_, T>,
+    factors: &LowRank<T>,
+    rank: usize,
+) -> Result<Check<T>> {
+    let (v, values) = (to_adjoint(factors.vh()), factors.wide_values());
+    let (order, size) = v.dim();
+    let scouts = deflated(
+        &v,
+        gaussian_block(order, SCOUTS, &mut problem.rng("scouts"))?,
+    );
+    let tested = joined(&v, &scouts);
+    let images = problem.normal_times(&tested)?;
+    let outside = deflated(&v, images.clone());
+    let energy = |column| {
+        let energy = inner(&tested.column(column), &images.column(column));
+        energy.real_part().as_f64()
+    };
+
+    // ‖Mx‖²/x*Mx is at most the largest eigenvalue of M, here of A*·A outside V.
+    let lengths = column_norms(&outside);
+    let scouted = (size..size + SCOUTS).filter(|&scout| size < order && energy(scout) > 0.0);
+    let left_out = scouted.map(|scout| ratio(lengths[scout].powi(2), energy(scout)));
+    let left_out = left_out.fold(0.0, f64::max);
+
+    let remaining = squared_errors::<T>(&values, &outside.slice(s![.., ..size]), rank);
+    let errors = remaining.iter().enumerate().map(|(index, remaining)| {
+        let shortfall = (energy(index) + remaining).max(left_out) - values[index].powi(2);
+        error_of_root(values[index], shortfall.max(0.0))
+    });
+    let mut value_error = largest_relative_error::<T>(&values[..rank], errors, order);
+    if values[rank - 1].powi(2) < T::EPSILON * left_out && left_out > T::EPSILON * values[0].powi(2)
+    {
+        // The sketch lost rank: what it takes for zero is not.
+        value_error = value_error.max(1.0);
+    }
+    problem.note_error(value_error);
+    Ok(Check {
+        value_error,
+        next_block: images.slice(s![.., ..size]).to_owned(),
+    })
+}
