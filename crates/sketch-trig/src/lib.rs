@@ -1,0 +1,16 @@
+#![doc = include_str!("../README.md")]
+
+mod family;
+mod kernel;
+mod real_input;
+mod subsampled;
+mod transform;
+
+pub use family::{Srct, Srft, Srht, Srst};
+pub use real_input::apply_to_real;
+pub use transform::Transform;
+
+pub use sketch_core::{
+    Complex, Complex32, Complex64, Distribution, Error, Operator, Real, Result, Scalar, Seed,
+    Sketch, ndarray,
+};
