@@ -131,9 +131,9 @@ fn fill_column<T: Scalar>(
     scale: T::Real,
     draw: impl Fn(&mut SeededRng) -> T,
 ) {
-    column
-        .iter_mut()
-        .for_each(|entry| *entry = draw(&mut rng).times_real(scale));
+    for row in 0..column.len() {
+        column[row] = draw(&mut rng).times_real(scale);
+    }
 }
 
 fn centred_uniform<T: Scalar>(rng: &mut SeededRng) -> T {

@@ -102,6 +102,16 @@ impl Band {
         let row = self.rows.start as u64 + (((bits >> 32) * self.rows.len() as u64) >> 32);
         ((row << 1) | (bits & 1)) as u32
     }
+
+    /// The codes of these columns, with rows counted from the start of the band.
+    #[inline(always)]
+    pub(crate) fn codes(&self, columns: Range<usize>) -> impl Iterator<Item = u32> + use<> {
+        let band = Self {
+            rows: 0..self.rows.len(),
+            seed: self.seed,
+        };
+        columns.map(move |column| band.code(column))
+    }
 }
 
 impl SignPattern {

@@ -132,31 +132,19 @@ impl<T: Lanes> Tile<T> {
                     .read_unaligned();
             }
             let (mut a, mut x) = (self.a, self.x);
-            macro_rules! add_term {
-                () => {
-                    let vectors = x.cast::<[T::Vector<S>; VECTORS]>().read_unaligned();
-                    for (row, sums) in sums.iter_mut().enumerate() {
-                        let weight = T::splat(simd, *a.offset(row as isize * down));
-                        *sums = add_scaled::<T, S, VECTORS>(simd, *sums, weight, vectors);
-                    }
-                    if !NEAR {
-                        prefetch(a.wrapping_add(3 * line));
-                    }
-                    (a, x) = (a.wrapping_offset(across), x.wrapping_add(self.width));
-                };
-            }
-            for _ in 0..self.depth / 8 {
-                if NEAR {
-                    for row in ROWS..2 * ROWS {
-                        prefetch(a.wrapping_offset(row as isize * down));
-                    }
+            // Unrolling this loop makes the compiler spill the sums, which halves the speed.
+            for term in 0..self.depth {
+                let vectors = x.cast::<[T::Vector<S>; VECTORS]>().read_unaligned();
+                for (row, sums) in sums.iter_mut().enumerate() {
+                    let weight = T::splat(simd, *a.offset(row as isize * down));
+                    *sums = add_scaled::<T, S, VECTORS>(simd, *sums, weight, vectors);
                 }
-                for _ in 0..8 {
-                    add_term!();
-                }
-            }
-            for _ in 0..self.depth % 8 {
-                add_term!();
+                // The entries of the tiles that come next, one cache line for each term.
+                prefetch(match NEAR {
+                    true => a.wrapping_offset((ROWS + term % 8) as isize * down),
+                    false => a.wrapping_add(3 * line),
+                });
+                (a, x) = (a.wrapping_offset(across), x.wrapping_add(self.width));
             }
             for (row, sums) in sums.iter().enumerate() {
                 self.out

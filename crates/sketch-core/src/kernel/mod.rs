@@ -7,7 +7,9 @@
 mod aligned;
 mod dense_block;
 mod dense_vector;
+mod generated;
 mod lanes;
+mod read_ahead;
 mod sign_dense;
 mod sign_panels;
 mod sign_sparse;
@@ -24,13 +26,15 @@ use rayon::prelude::*;
 use sketch_dense::{Complex32, Complex64, on_one_thread, select_for};
 use sprs::CsMat;
 
+pub(crate) use generated::Fill;
 pub(crate) use sweep::Residual;
 
 use crate::family::{Independent, SignPattern, fill_independent};
-use crate::{Scalar, Storage};
+use crate::{Result, Scalar, Storage};
 
 type Multiply<T> = fn(Storage<'_, T>, bool, ArrayView2<'_, T>, ArrayViewMut2<'_, T>, bool);
 type AddGradient<T> = fn(Storage<'_, T>, ArrayView2<'_, T>, Residual<'_, T>, ArrayViewMut2<'_, T>);
+type AddGenerated<T> = fn(&Fill<'_, T>, ArrayView2<'_, T>, ArrayViewMut2<'_, T>) -> Result<()>;
 
 /// The kernels for one scalar type, compiled once in this crate.
 pub(crate) struct Kernels<T> {
@@ -40,6 +44,7 @@ pub(crate) struct Kernels<T> {
     pub(crate) add_gradient: AddGradient<T>,
     /// `(sketch, offset, block, out)`: `out += sketch[:, offset..]·block`.
     pub(crate) add_sign_product: fn(&SignPattern, usize, Storage<'_, T>, ArrayViewMut2<'_, T>),
+    pub(crate) add_generated_product: AddGenerated<T>,
     pub(crate) fill_independent: fn(&Independent, usize, ArrayViewMut2<'_, T>),
     pub(crate) sparse_product: fn(&CsMat<T>, &CsMat<T>) -> CsMat<T>,
 }
@@ -53,6 +58,7 @@ macro_rules! instantiate {
                 Storage::Dense(dense) => sign_dense::add_product(Arch::new(), sketch, offset, dense, out),
                 Storage::Sparse(sparse) => sign_sparse::add_product(sketch, offset, sparse, out),
             },
+            add_generated_product: generated::add_generated_product,
             fill_independent,
             sparse_product: |left, right| left * right,
         };
@@ -87,7 +93,7 @@ fn for_each_index(count: usize, work: &(dyn Fn(usize) + Sync)) {
     }
 }
 
-/// `0..length` in consecutive ranges of `step`, of which the last may be shorter.
+/// `range` in consecutive ranges of `step`, of which the last may be shorter.
 fn steps(range: Range<usize>, step: usize) -> impl Iterator<Item = Range<usize>> {
     let (end, step) = (range.end, step.max(1));
     range

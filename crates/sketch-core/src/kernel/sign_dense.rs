@@ -70,12 +70,8 @@ fn scatter_columns<T: Lanes>(
     for band in sketch.bands() {
         // A code indexes a pair of sums: of the entries to add, and of those to subtract.
         let mut sums = vec![T::zero(); 2 * band.rows.len()];
-        let first = 2 * band.rows.start as u32;
         for rows in steps(0..a.nrows(), CODED_ROWS.max(4 * band.rows.len())) {
-            let codes: Vec<u32> = rows
-                .clone()
-                .map(|row| band.code(offset + row) - first)
-                .collect();
+            let codes: Vec<u32> = band.codes(offset + rows.start..offset + rows.end).collect();
             for (column, mut out) in a
                 .slice(s![rows, ..])
                 .columns()

@@ -8,16 +8,23 @@ use ndarray::{ArrayView2, ArrayViewMut2, Axis, aview1, s};
 use pulp::{Arch, Simd};
 
 use super::aligned::Aligned;
-use super::lanes::{Lanes, add_scaled, lane_count, load, store, vectorized};
+use super::lanes::{Lanes, add_scaled, lane_count, load, prefetch, store, vectorized};
+use super::read_ahead::ReadAhead;
 use super::steps;
 use crate::Scalar;
 use crate::family::SignPattern;
 
 pub(super) const PANEL_BYTES: usize = 128;
-/// Panels packed at a time: enough that a row-major input is read in long runs.
-const PANELS_PER_BLOCK: usize = 16;
-/// Rows packed at a time, so that one panel stays in the second-level cache.
-const BLOCK_ROWS: usize = 2048;
+/// What a thread's sums and its packed block may take of the last-level cache.
+const SUMS_BYTES: usize = 4 << 20;
+const BLOCK_BYTES: usize = 2 << 20;
+
+/// The panels and rows of a block. Enough panels let a row-major input be read in long runs; few
+/// enough rows keep one panel in the second-level cache.
+fn block_shape(size: usize) -> (usize, usize) {
+    let panels = (SUMS_BYTES / PANEL_BYTES / size).clamp(4, 16);
+    (panels, (BLOCK_BYTES / PANEL_BYTES / panels).min(2048))
+}
 
 /// `out += sketch[:, offset..]·a`, on the calling thread.
 pub(super) fn add_product<T: Lanes>(
@@ -28,18 +35,19 @@ pub(super) fn add_product<T: Lanes>(
     mut out: ArrayViewMut2<'_, T>,
 ) {
     let (width, size) = (PANEL_BYTES / size_of::<T>(), out.nrows());
-    let panels = a.ncols().div_ceil(width).min(PANELS_PER_BLOCK);
+    let (panels, height) = block_shape(size);
+    let panels = panels.min(a.ncols().div_ceil(width));
     // One spare row keeps the panels from sharing cache sets.
-    let panel_length = (BLOCK_ROWS.min(a.nrows()) + 1) * width;
+    let panel_length = (height.min(a.nrows()) + 1) * width;
     let mut packed = Aligned::zeros(panels * panel_length);
     let mut sums = Aligned::<T>::zeros(panels * size * width);
     let mut codes = Vec::new();
     for columns in steps(0..a.ncols(), panels * width) {
         let used = columns.len().div_ceil(width);
-        for rows in steps(0..a.nrows(), BLOCK_ROWS) {
+        for rows in steps(0..a.nrows(), height) {
             codes.clear();
             for band in sketch.bands() {
-                codes.extend(rows.clone().map(|row| band.code(offset + row)));
+                codes.extend(band.codes(offset + rows.start..offset + rows.end));
             }
             pack(
                 arch,
@@ -47,6 +55,8 @@ pub(super) fn add_product<T: Lanes>(
                 &mut packed,
                 panel_length,
             );
+            let next = rows.end..a.nrows().min(rows.end + rows.len());
+            let mut next = ReadAhead::new(a.slice(s![next, columns.clone()]));
             for (panel, sums) in packed
                 .chunks(panel_length)
                 .zip(sums.chunks_mut(size * width))
@@ -54,10 +64,11 @@ pub(super) fn add_product<T: Lanes>(
             {
                 scatter(
                     arch,
+                    sketch,
                     &panel[..rows.len() * width],
                     &codes,
-                    sketch.weights(),
                     sums,
+                    &mut next,
                 );
             }
         }
@@ -93,6 +104,10 @@ fn pack_rows<T: Scalar>(a: ArrayView2<'_, T>, packed: &mut [T], panel_length: us
         let mut pieces = super::dense_vector::line(&a, row).chunks_exact(width);
         let mut start = row * width;
         for piece in &mut pieces {
+            // Rows are far apart, so the hardware would start on each too late.
+            let later = piece.as_ptr().wrapping_offset(4 * a.stride_of(Axis(0)));
+            prefetch(later);
+            prefetch(later.wrapping_add(width / 2));
             packed[start..][..width].copy_from_slice(piece);
             start += panel_length;
         }
@@ -133,35 +148,50 @@ fn pack_columns<T: Scalar>(a: ArrayView2<'_, T>, packed: &mut [T], panel_length:
 }
 
 /// Adds each row of `panel` to its row of `sums`, once for each band's run of `codes`.
-fn scatter<T: Lanes>(arch: Arch, panel: &[T], codes: &[u32], weights: [T; 2], sums: &mut [T]) {
-    vectorized!(arch, <T> |simd: S, panel: &'a [T], codes: &'a [u32], weights: [T; 2], sums: &'a mut [T]| {
-        for codes in codes.chunks_exact(size_of_val(panel) / PANEL_BYTES) {
-            scatter_band::<T, S>(simd, panel, codes, &weights, sums);
+fn scatter<T: Lanes>(
+    arch: Arch,
+    sketch: &SignPattern,
+    panel: &[T],
+    codes: &[u32],
+    sums: &mut [T],
+    next: &mut ReadAhead,
+) {
+    vectorized!(arch, <T> |simd: S, sketch: &'a SignPattern, panel: &'a [T], codes: &'a [u32], sums: &'a mut [T], next: &'a mut ReadAhead| {
+        let (width, weights, signs) = (PANEL_BYTES / size_of::<T>(), sketch.weights::<T>(), sketch.bands().len());
+        let (mut cursor, mut wait) = (*next, signs);
+        for (band, codes) in sketch.bands().iter().zip(codes.chunks_exact(panel.len() / width)) {
+            // The next band's sums follow this one's, and are fetched in order while it is in use.
+            let mut later_sums = sums.as_ptr().wrapping_add(band.rows.end * width);
+            let pace = (band.rows.len() * width).div_ceil(codes.len()).min(width / 2);
+            let own = &mut sums[band.rows.start * width..];
+            for (row, &code) in panel.chunks_exact(width).zip(codes) {
+                prefetch(later_sums);
+                later_sums = later_sums.wrapping_add(pace);
+                // Each row comes by once for each sign, so this pace covers the next block once.
+                wait -= 1;
+                if wait == 0 {
+                    cursor.advance();
+                    wait = signs;
+                }
+                let target = &mut own[(code as usize >> 1) * width..][..width];
+                add_row::<T, S>(simd, target, weights[code as usize & 1], row);
+            }
         }
+        *next = cursor;
     });
 }
 
 #[inline(always)]
-fn scatter_band<T: Lanes, S: Simd>(
-    simd: S,
-    panel: &[T],
-    codes: &[u32],
-    weights: &[T; 2],
-    sums: &mut [T],
-) {
-    let width = PANEL_BYTES / size_of::<T>();
-    for (row, &code) in panel.chunks_exact(width).zip(codes) {
-        let weight = T::splat(simd, weights[code as usize & 1]);
-        let target = &mut sums[(code as usize >> 1) * width..][..width];
-        for start in (0..width).step_by(2 * lane_count::<T, S>()) {
-            let (before, entries) = (
-                load::<T, S, 2>(&target[start..]),
-                load::<T, S, 2>(&row[start..]),
-            );
-            store::<T, S, 2>(
-                &mut target[start..],
-                add_scaled::<T, S, 2>(simd, before, weight, entries),
-            );
-        }
+fn add_row<T: Lanes, S: Simd>(simd: S, target: &mut [T], weight: T, row: &[T]) {
+    let weight = T::splat(simd, weight);
+    for start in (0..PANEL_BYTES / size_of::<T>()).step_by(2 * lane_count::<T, S>()) {
+        let (before, entries) = (
+            load::<T, S, 2>(&target[start..]),
+            load::<T, S, 2>(&row[start..]),
+        );
+        store::<T, S, 2>(
+            &mut target[start..],
+            add_scaled::<T, S, 2>(simd, before, weight, entries),
+        );
     }
 }

@@ -14,9 +14,10 @@ use super::lanes::{Lanes, lane_count_of};
 use super::{dense_block, dense_vector, run_tasks, sparse_block, steps};
 use crate::{Scalar, Storage};
 
-/// Columns of the narrow block that one sweep takes. For a dense matrix, a wider block goes to
-/// the backend's product, which then hides the cost of packing.
+/// Columns of the narrow block that one sweep takes.
 const PANEL_BYTES: usize = 256;
+/// A dense matrix times a wider block goes to the backend, which then hides the cost of packing.
+const WIDEST_BLOCK_BYTES: usize = 4 * PANEL_BYTES;
 /// Rows whose contributions are summed apart before they join the total, to limit rounding.
 const ROWS_PER_PARTIAL_SUM: usize = 2048;
 
@@ -220,7 +221,7 @@ fn has_dense_kernel<T: Scalar>(dense: ArrayView2<'_, T>, width: usize) -> bool {
     let widest = if T::IS_COMPLEX {
         1
     } else {
-        PANEL_BYTES / size_of::<T>()
+        WIDEST_BLOCK_BYTES / size_of::<T>()
     };
     let has_lines = |axis| dense.stride_of(Axis(axis)) == 1 && dense.len_of(Axis(axis)) > 1;
     width <= widest && !dense.is_empty() && (has_lines(0) || has_lines(1))

@@ -156,7 +156,7 @@ fn sizes_that_span_bands_and_threads_match_the_schoolbook_sum() {
         .build()
         .unwrap();
     pool.install(|| {
-        for width in [1, 12, 33] {
+        for width in [1, 12, 33, 129] {
             check_sweeps::<f64>((8_209, 101), width);
         }
         check_signs::<f64>((4_099, 301), 67, 1);
@@ -164,4 +164,26 @@ fn sizes_that_span_bands_and_threads_match_the_schoolbook_sum() {
         check_signs::<f64>((20_011, 13), 67, 8);
         check_signs::<f64>((140_001, 2), 67, 3);
     });
+}
+
+#[test]
+fn a_generated_sketch_matches_its_stored_entries_on_several_threads() {
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(3)
+        .build()
+        .unwrap();
+    let (a, sketch) = (random::<f64>(5_003, 21), random::<f64>(19, 5_003));
+    let fill = |first: usize, mut band: ndarray::ArrayViewMut2<'_, f64>| {
+        let end = first + band.ncols();
+        band.assign(&sketch.slice(s![.., first..end]));
+        Ok(())
+    };
+    for layout in [a.clone(), to_column_major(&a)] {
+        let mut out = Array2::zeros((19, 21));
+        pool.install(|| {
+            super::generated::add_generated_product(&fill, layout.view(), out.view_mut())
+        })
+        .unwrap();
+        assert_close(&out, &schoolbook(sketch.view(), &a));
+    }
 }

@@ -4,10 +4,10 @@ use std::fmt::Debug;
 use std::ops::Range;
 
 use ndarray::{ArrayView2, ArrayViewMut2, Axis, s};
-use sketch_dense::{add_product, adjoint, product_into};
+use sketch_dense::{adjoint, product_into};
 use sprs::CsMat;
 
-use crate::kernel::kernels;
+use crate::kernel::{Fill, kernels};
 use crate::memory::try_zeros;
 use crate::{Result, Scalar, SparseView, Storage};
 
@@ -87,8 +87,6 @@ pub trait SketchMap<T: Scalar>: Debug + Send + Sync + 'static {
     }
 }
 
-type Fill<'a, T> = dyn Fn(usize, ArrayViewMut2<'_, T>) -> Result<()> + 'a;
-
 /// Generates `count` columns of `size` entries, at least `narrowest` at a time.
 fn for_each_band<T: Scalar>(
     fill: &Fill<'_, T>,
@@ -116,9 +114,7 @@ fn add_dense_columns_times<T: Scalar>(
 ) -> Result<()> {
     let shape = (out.nrows(), block.dim().0);
     match block {
-        Storage::Dense(dense) => for_each_band(fill, shape, 0, &mut |rows, band| {
-            add_product(&mut out, T::one(), band, dense.slice(s![rows, ..]));
-        }),
+        Storage::Dense(dense) => (kernels::<T>().add_generated_product)(fill, dense, out),
         Storage::Sparse(sparse) => {
             let converted = (!sparse.is_csr()).then(|| sparse.to_csr());
             let sparse = converted.as_ref().map_or(sparse, |csr| csr.view().into());
