@@ -1,0 +1,20 @@
+//! The project's tasks, run as `cargo xtask TASK`.
+
+mod bench;
+mod workspace;
+
+use clap::Parser;
+
+/// Benchmarks, paper reproductions and release checks.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Run the criterion benchmarks, or race the peers.
+    Bench(bench::Args),
+}
+
+fn main() -> anyhow::Result<()> {
+    match Task::parse() {
+        Task::Bench(args) => bench::run(args),
+    }
+}
