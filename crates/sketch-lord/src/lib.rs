@@ -1,0 +1,28 @@
+#![doc = include_str!("../README.md")]
+
+mod baseline;
+mod decomposition;
+mod driver;
+mod energy;
+mod estimator;
+mod hermitian;
+mod instances;
+mod leave_one_out;
+mod measure;
+mod options;
+mod proximal;
+mod recovery;
+mod reweighting;
+mod woodbury;
+
+pub use decomposition::Decomposition;
+pub use energy::residual_energy;
+pub use estimator::{DiagonalEstimate, Estimator, Scheme, TraceEstimate, diagonal, trace};
+pub use options::{Lord, Method, decompose};
+pub use proximal::{Loss, Proximal, Start};
+
+pub use sketch_core::{
+    Columns, Complex, Complex32, Complex64, Error, FnOperator, Observer, Operator, Products,
+    Progress, Real, Result, Scalar, Seed, ndarray, sprs,
+};
+pub use sketch_lowrank::{LowRank, Recovery};
