@@ -1,0 +1,20 @@
+#![doc = include_str!("../README.md")]
+
+mod balance;
+mod balanced_map;
+mod null_space;
+mod precondition;
+mod preconditioner;
+mod report;
+mod weights;
+
+pub use balance::{Balance, Balanced, balance};
+pub use precondition::{Precondition, preconditioner};
+pub use preconditioner::Preconditioner;
+pub use report::{Guarantee, Report};
+
+pub use sketch_core::{
+    Complex, Complex32, Complex64, CountSketch, Distribution, Error, FnOperator, Gaussian,
+    Observer, Operator, Products, Progress, Real, Result, Scalar, Seed, Sketch, SparseSign,
+    ndarray, sprs,
+};

@@ -1,0 +1,158 @@
+//! A right preconditioner, as an operator.
+
+use ndarray::{Array1, Array2, ArrayRef2, ArrayView2, ArrayViewMut2, Axis};
+use sketch_core::{Operator, Products, Result, Scalar, Seed, require};
+use sketch_dense::{add_product, adjoint, column_norms, norm, product, product_into};
+use sketch_dense::{solve_upper, solve_upper_adjoint, to_adjoint};
+
+/// Power steps behind an estimate of a norm.
+const POWER_STEPS: usize = 4;
+
+/// A `columns × rank` [`Operator`] `P` that makes `AP` well conditioned: solve for `y` with `AP`,
+/// then set `x = Py`.
+///
+/// It inverts a small factor `F` with `F*F ≈ A*A`. When `A` is rank deficient, its columns are
+/// orthogonal to the null space, so `x` has minimum norm. A product costs about `columns²`.
+#[derive(Debug, Clone)]
+pub struct Preconditioner<T: Scalar> {
+    factor: Array2<T>,
+    column_norms: Vec<f64>,
+    /// Absent when the factor is triangular and has full rank.
+    explicit: Option<(Array2<T>, Basis<T>)>,
+}
+
+/// Orthonormal columns for whichever of the two subspaces is known.
+#[derive(Debug, Clone)]
+pub(crate) enum Basis<T> {
+    NullSpace(Array2<T>),
+    RowSpace(Array2<T>),
+}
+
+impl<T: Scalar> Preconditioner<T> {
+    pub(crate) fn new(
+        factor: Array2<T>,
+        column_norms: Vec<f64>,
+        explicit: Option<(Array2<T>, Basis<T>)>,
+    ) -> Self {
+        Self {
+            factor,
+            column_norms,
+            explicit,
+        }
+    }
+
+    pub(crate) fn from_svd(values: &Array1<f64>, v_adjoint: &Array2<T>) -> Self {
+        let factor = v_adjoint * &values.mapv(T::from_f64).insert_axis(Axis(1));
+        let v = to_adjoint(v_adjoint);
+        let inverse = &v * &values.mapv(|value| T::from_f64(value.recip()));
+        let norms = column_norms(&factor);
+        Self::new(factor, norms, Some((inverse, Basis::RowSpace(v))))
+    }
+
+    /// The numerical rank of the matrix, with its ridge if it has one.
+    pub fn rank(&self) -> usize {
+        self.explicit
+            .as_ref()
+            .map_or(self.factor.ncols(), |(inverse, _)| inverse.ncols())
+    }
+
+    /// An estimate of the matrix's largest singular value over the smallest that counts toward its
+    /// rank, from a few power steps. It is usually within a factor of 2, and is 1 at rank 0.
+    pub fn condition(&self) -> f64 {
+        (estimate_norm(&self.factor) * estimate_norm(self)).max(1.0)
+    }
+
+    /// The small matrix `F` with `F*F ≈ A*A`, plus the ridge.
+    pub fn factor(&self) -> &Array2<T> {
+        &self.factor
+    }
+
+    /// The norms of the matrix's columns as the sketch saw them, without the ridge.
+    pub fn column_norms(&self) -> &[f64] {
+        &self.column_norms
+    }
+
+    /// Removes from each column of `block` its part in the null space of the matrix.
+    ///
+    /// # Errors
+    /// If the block's height is not the matrix's number of columns.
+    pub fn project(&self, block: &mut ArrayRef2<T>) -> Result<()> {
+        require::length(
+            "the length of the vectors",
+            self.factor.ncols(),
+            block.nrows(),
+        )?;
+        if let Some((_, basis)) = &self.explicit {
+            basis.project(block);
+        }
+        Ok(())
+    }
+}
+
+impl<T: Scalar> Basis<T> {
+    pub(crate) fn project(&self, block: &mut ArrayRef2<T>) {
+        let (Self::NullSpace(basis) | Self::RowSpace(basis)) = self;
+        let coordinates = product(adjoint(basis), &*block);
+        match self {
+            Self::NullSpace(_) => add_product(block, -T::one(), basis, &coordinates),
+            Self::RowSpace(_) => product_into(block, basis, &coordinates),
+        }
+    }
+}
+
+impl<T: Scalar> Operator for Preconditioner<T> {
+    type Elem = T;
+
+    fn dimensions(&self) -> (usize, usize) {
+        (self.factor.ncols(), self.rank())
+    }
+
+    fn apply_into(&self, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) -> Result<()> {
+        match &self.explicit {
+            Some((inverse, _)) => product_into(&mut out, inverse, x),
+            None => {
+                out.assign(&x);
+                solve_upper(&self.factor, &mut out);
+            }
+        }
+        Ok(())
+    }
+
+    fn apply_adjoint_into(
+        &self,
+        y: ArrayView2<'_, T>,
+        mut out: ArrayViewMut2<'_, T>,
+    ) -> Result<()> {
+        match &self.explicit {
+            Some((inverse, _)) => product_into(&mut out, adjoint(inverse), y),
+            None => {
+                out.assign(&y);
+                solve_upper_adjoint(&self.factor, &mut out);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The spectral norm from below, or infinity if a product overflows.
+pub(crate) fn estimate_norm<T: Scalar>(a: &dyn Operator<Elem = T>) -> f64 {
+    let mut rng = Seed::default().child("power steps").rng();
+    let mut vector: Array1<T> = (0..a.dimensions().1).map(|_| rng.gaussian()).collect();
+    let mut length = norm(&vector);
+    for step in 0..2 * POWER_STEPS {
+        if length == 0.0 {
+            break;
+        }
+        vector.mapv_inplace(|entry| entry.over_real(T::Real::from_f64(length)));
+        let image = if step % 2 == 0 {
+            a.times(&vector)
+        } else {
+            a.adjoint_times(&vector)
+        };
+        let Ok(image) = image else {
+            return f64::INFINITY;
+        };
+        (length, vector) = (norm(&image), image);
+    }
+    length
+}

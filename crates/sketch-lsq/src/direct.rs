@@ -1,0 +1,151 @@
+//! The triangular factor of `[design b]`, one band of rows at a time.
+
+use std::ops::Range;
+
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
+use sketch_core::memory::try_zeros;
+use sketch_core::{
+    Error, Kind, Monitor, Operator, Products, Progress, Result, Scalar, Storage, row_blocks,
+};
+use sketch_dense::qr_factor;
+
+use crate::design::Design;
+
+/// Entries in a band, so that it stays in cache between being gathered and being factored.
+const BAND_ENTRIES: usize = 1 << 19;
+/// A band has at least this many rows for each column, so that carrying `R` along costs little.
+const BAND_ASPECT: usize = 12;
+
+/// `R`, of at most as many rows as columns, with `R*R = [design b]*·[design b]`, in one pass.
+pub(crate) fn triangular_factor<T: Scalar>(
+    design: &Design<'_, T>,
+    b: ArrayView2<'_, T>,
+    monitor: &Monitor,
+) -> Result<Array2<T>> {
+    let mut bands = Bands::new(design, b.view(), monitor)?;
+    match design.a.kind() {
+        Kind::MatrixFree => bands.add(0, Storage::Dense(design.a.to_dense_matrix()?.view()))?,
+        _ => row_blocks::visit(&*design.a, &mut |rows, block| bands.add(rows.start, block))?,
+    }
+    bands.reduce()?;
+    let local = bands.buffer.slice(s![..bands.filled, ..]);
+    match design.share().is_distributed() {
+        true => Ok(qr_factor(&design.share().stack(&local)?.0)?),
+        false => Ok(local.to_owned()),
+    }
+}
+
+/// New rows gather under the `R` of the rows before them.
+struct Bands<'a, 'b, T> {
+    design: &'a Design<'b, T>,
+    b: ArrayView2<'a, T>,
+    monitor: &'a Monitor,
+    buffer: Array2<T>,
+    filled: usize,
+    /// The rows of the design that are in the buffer, and not yet in `R`.
+    pending: Range<usize>,
+}
+
+impl<'a, 'b, T: Scalar> Bands<'a, 'b, T> {
+    fn new(design: &'a Design<'b, T>, b: ArrayView2<'a, T>, monitor: &'a Monitor) -> Result<Self> {
+        let width = design.unknowns() + b.ncols();
+        let height = (BAND_ENTRIES / width)
+            .max(width.saturating_mul(BAND_ASPECT))
+            .min(b.nrows());
+        let buffer = match design.a.as_storage() {
+            Some(Storage::Dense(dense)) if dense.strides()[0] == 1 => {
+                try_zeros("a band of rows", width, height)?.reversed_axes()
+            }
+            _ => try_zeros("a band of rows", height, width)?,
+        };
+        Ok(Self {
+            design,
+            b,
+            monitor,
+            buffer,
+            filled: 0,
+            pending: 0..0,
+        })
+    }
+
+    fn add(&mut self, offset: usize, block: Storage<'_, T>) -> Result<()> {
+        let converted = match block {
+            Storage::Sparse(sparse) if !sparse.is_csr() => Some(sparse.to_csr()),
+            _ => None,
+        };
+        let block = converted
+            .as_ref()
+            .map_or(block.reborrow(), |csr| Storage::Sparse(csr.view().into()));
+        let mut done = 0;
+        while done < block.dim().0 {
+            if self.filled == self.buffer.nrows() {
+                self.reduce()?;
+            }
+            let count = (self.buffer.nrows() - self.filled).min(block.dim().0 - done);
+            let rows = offset + done..offset + done + count;
+            let band = self
+                .buffer
+                .slice_mut(s![self.filled..self.filled + count, ..]);
+            let (mut left, mut right) = band.split_at(Axis(1), self.design.unknowns());
+            left.slice_mut(s![.., ..self.design.first_slope()])
+                .fill(T::one());
+            copy_rows(
+                &block,
+                done..done + count,
+                left.slice_mut(s![.., self.design.first_slope()..]),
+            );
+            if let Some(factors) = &self.design.factors {
+                left *= &factors.slice(s![rows.clone(), ..]);
+            }
+            right.assign(&self.b.slice(s![rows.clone(), ..]));
+            (done, self.filled, self.pending.end) = (done + count, self.filled + count, rows.end);
+        }
+        Ok(())
+    }
+
+    fn reduce(&mut self) -> Result<()> {
+        self.monitor
+            .report(Progress::new("factoring", self.pending.start).with_total(self.b.nrows()))?;
+        if self.pending.is_empty() {
+            return Ok(());
+        }
+        let factor =
+            qr_factor(&self.buffer.slice(s![..self.filled, ..])).map_err(|_| self.blame())?;
+        self.filled = factor.nrows();
+        self.buffer.slice_mut(s![..self.filled, ..]).assign(&factor);
+        self.pending.start = self.pending.end;
+        Ok(())
+    }
+
+    fn blame(&self) -> Error {
+        let slopes = self.design.first_slope()..self.design.unknowns();
+        let fresh = self
+            .buffer
+            .slice(s![self.filled - self.pending.len()..self.filled, slopes]);
+        match sketch_dense::first_non_finite(&fresh) {
+            Some((row, column)) => {
+                let row = self.design.share().rows().start + self.pending.start + row;
+                Error::NonFinite {
+                    what: "the matrix",
+                    row,
+                    column,
+                }
+            }
+            None => Error::Overflow {
+                what: "the triangular factor",
+            },
+        }
+    }
+}
+
+fn copy_rows<T: Scalar>(block: &Storage<'_, T>, rows: Range<usize>, mut out: ArrayViewMut2<'_, T>) {
+    match block {
+        Storage::Dense(dense) => out.assign(&dense.slice(s![rows, ..])),
+        Storage::Sparse(csr) => {
+            out.fill(T::zero());
+            csr.slice_lines(rows)
+                .entries()
+                .for_each(|(row, column, value)| out[[row, column]] = value);
+        }
+    }
+}

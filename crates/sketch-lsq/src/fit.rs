@@ -1,0 +1,132 @@
+//! An answer, and how good it is.
+
+use ndarray::{Array, Array2, Dimension, Ix1, Ix2};
+use sketch_core::Columns;
+
+use crate::Method;
+
+/// The answer to a regression. It is a vector for a vector `b`, and a matrix for a matrix.
+#[derive(Debug, Clone)]
+pub struct Fit<T, D: Dimension = Ix1> {
+    pub(crate) solution: Array<T, D>,
+    pub(crate) summary: Summary,
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Summary {
+    pub(crate) method: Method,
+    pub(crate) norm: f64,
+    pub(crate) residual_norms: Vec<f64>,
+    pub(crate) backward_error: f64,
+    pub(crate) excess_residual: Option<f64>,
+    pub(crate) tolerance: f64,
+    pub(crate) converged: bool,
+    pub(crate) condition: f64,
+    pub(crate) rank: Option<usize>,
+    pub(crate) iterations: usize,
+    pub(crate) passes: usize,
+    pub(crate) size: Option<usize>,
+    pub(crate) redraws: usize,
+}
+
+impl<T> Fit<T, Ix2> {
+    pub(crate) fn new(solution: Array2<T>, summary: Summary) -> Self {
+        Self { solution, summary }
+    }
+
+    pub(crate) fn shaped<D: Columns>(self) -> Fit<T, D> {
+        Fit {
+            solution: D::from_matrix(self.solution),
+            summary: self.summary,
+        }
+    }
+}
+
+impl<T, D: Dimension> Fit<T, D> {
+    /// The coefficients `x`. An intercept comes first.
+    pub fn solution(&self) -> &Array<T, D> {
+        &self.solution
+    }
+
+    /// The coefficients, by value.
+    pub fn into_solution(self) -> Array<T, D> {
+        self.solution
+    }
+
+    /// Whether the error estimate met the [`tolerance`](Self::tolerance), for every right-hand side.
+    pub fn converged(&self) -> bool {
+        self.summary.converged
+    }
+
+    /// The tolerance that was given, or the default that applied. It limits the
+    /// [`excess_residual`](Self::excess_residual) if there is one, and else the
+    /// [`backward_error`](Self::backward_error).
+    pub fn tolerance(&self) -> f64 {
+        self.summary.tolerance
+    }
+
+    /// `‖b − Ax‖` in the norm being minimised, with the weights and without the ridge, over all
+    /// right-hand sides. It is estimated if sketch-and-solve did not
+    /// [`measure`](crate::LeastSquares::measure) it.
+    pub fn residual_norm(&self) -> f64 {
+        crate::lp::local_norm(
+            self.summary.residual_norms.iter().copied(),
+            self.summary.norm,
+        )
+    }
+
+    /// The same for each right-hand side.
+    pub fn residual_norms(&self) -> &[f64] {
+        &self.summary.residual_norms
+    }
+
+    /// An estimate of the smallest `‖ΔA‖_F/‖A‖_F` for which `x` is the exact least-squares
+    /// solution: the worst over the right-hand sides, and over `A` as given and with its columns
+    /// scaled alike. It is NaN when the norm is not 2, where it has no meaning.
+    pub fn backward_error(&self) -> f64 {
+        self.summary.backward_error
+    }
+
+    /// How far the residual norm is above the optimum, as a share of it: a statistical estimate
+    /// for sketch-and-solve, and a bound from a dual solution for a full ℓp solve. It is infinite
+    /// when a sketch is too small to tell, and absent for full-accuracy least squares.
+    pub fn excess_residual(&self) -> Option<f64> {
+        self.summary.excess_residual
+    }
+
+    /// An estimate of the condition number, over the singular values that count toward the rank,
+    /// with the intercept, weights and ridge. [`Method::Iterative`] may fall far short of it.
+    pub fn condition(&self) -> f64 {
+        self.summary.condition
+    }
+
+    /// The numerical rank, with the intercept and ridge. [`Method::Iterative`] does not find it.
+    pub fn rank(&self) -> Option<usize> {
+        self.summary.rank
+    }
+
+    /// The method that was used; never [`Method::Auto`].
+    pub fn method(&self) -> Method {
+        self.summary.method
+    }
+
+    /// The steps of conjugate gradients or LSMR, or of Newton's method when the norm is not 2.
+    pub fn iterations(&self) -> usize {
+        self.summary.iterations
+    }
+
+    /// How often the matrix was read, or a matrix-free one was called.
+    pub fn passes(&self) -> usize {
+        self.summary.passes
+    }
+
+    /// The rows of the sketch that was used, if one was.
+    pub fn size(&self) -> Option<usize> {
+        self.summary.size
+    }
+
+    /// How many sketches were rejected before that one.
+    pub fn redraws(&self) -> usize {
+        self.summary.redraws
+    }
+}

@@ -1,0 +1,337 @@
+//! The entry point, and its options.
+
+use std::sync::Arc;
+
+use ndarray::{ArrayRef, ArrayView2, Ix2};
+use sketch_balance::Precondition;
+use sketch_core::{
+    Columns, Distribution, Error, Monitor, Observer, Operator, Result, Scalar, Seed, require,
+};
+
+use crate::design::Design;
+use crate::ridge::Ridge;
+use crate::{Fit, Method, OnePass, Prepared, Sampling, lp, prepared, sketch_solve};
+
+/// Minimises `‖b − Ax‖₂`, as accurately as Householder QR. [`LeastSquares`] has the options.
+///
+/// `a` is any m × n [`Operator`], and is not copied. `b` is a vector of length m, or a matrix with
+/// one right-hand side in each column. If many `x` fit equally well, the shortest is returned.
+///
+/// The backward error is refined to about machine epsilon, and the [`Fit`] says if it was not. A
+/// large tall problem costs 10 to 30 passes over `a` and a QR factorisation of a small multiple of
+/// n rows (Epperly, Meier and Nakatsukasa, "Fast randomized least-squares solvers can be just as
+/// accurate and stable as classical direct solvers"). Others get a direct solve if that is quicker.
+///
+/// # Errors
+/// If `a` is empty, the shapes disagree, an entry is not finite, the operator fails, or the answer
+/// overflows.
+///
+/// ```
+/// use sketch_lsq::{lstsq, ndarray::array};
+///
+/// let a = array![[1.0, 0.0], [1.0, 1.0], [1.0, 2.0]];
+/// let fit = lstsq(&a, &array![1.0_f64, 2.0, 6.0])?;
+/// assert!((fit.solution()[1] - 2.5).abs() < 1e-14 && fit.converged());
+/// # Ok::<(), sketch_lsq::Error>(())
+/// ```
+pub fn lstsq<A: Operator + ?Sized, D: Columns>(
+    a: &A,
+    b: &ArrayRef<A::Elem, D>,
+) -> Result<Fit<A::Elem, D>> {
+    LeastSquares::new().solve(a, b)
+}
+
+/// The options of [`lstsq`]. It minimises `Σ wᵢ|bᵢ − c − aᵢx|ᵖ + ridge·‖x‖²`.
+///
+/// ```
+/// use sketch_lsq::{LeastSquares, ndarray::array};
+///
+/// // The ℓ1 line ignores the outlier.
+/// let a = array![[0.0], [1.0], [2.0], [3.0], [4.0]];
+/// let b = array![1.0_f64, 3.0, 90.0, 7.0, 9.0];
+/// let fit = LeastSquares::new().intercept(true).norm(1.0).solve(&a, &b)?;
+/// assert!((fit.solution()[0] - 1.0).abs() < 1e-5 && (fit.solution()[1] - 2.0).abs() < 1e-5);
+/// # Ok::<(), sketch_lsq::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct LeastSquares<T: Scalar> {
+    pub(crate) method: Method,
+    pub(crate) intercept: bool,
+    pub(crate) ridge: f64,
+    pub(crate) weights: Option<Arc<[f64]>>,
+    pub(crate) norm: f64,
+    pub(crate) tolerance: Option<f64>,
+    pub(crate) max_iterations: Option<usize>,
+    pub(crate) cutoff: Option<f64>,
+    pub(crate) sketch: Option<Arc<dyn Distribution<T>>>,
+    pub(crate) sampling: Sampling,
+    pub(crate) size: Option<usize>,
+    pub(crate) seed: Seed,
+    pub(crate) redraw: bool,
+    pub(crate) measure: Option<bool>,
+    pub(crate) memory: Option<usize>,
+    pub(crate) monitor: Monitor,
+}
+
+impl<T: Scalar> Default for LeastSquares<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T: Scalar> LeastSquares<T> {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self {
+            method: Method::Auto,
+            intercept: false,
+            ridge: 0.0,
+            weights: None,
+            norm: 2.0,
+            tolerance: None,
+            max_iterations: None,
+            cutoff: None,
+            sketch: None,
+            sampling: Sampling::default(),
+            size: None,
+            seed: Seed::default(),
+            redraw: true,
+            measure: None,
+            memory: None,
+            monitor: Monitor::default(),
+        }
+    }
+
+    /// How to solve; [`Method::Auto`] by default.
+    pub fn method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// Fits a constant too, as if `A` began with a column of ones. `A` is not copied.
+    pub fn intercept(self, intercept: bool) -> Self {
+        Self { intercept, ..self }
+    }
+
+    /// Adds `ridge·‖x‖²`, which spares the intercept. It needs the norm to be 2.
+    pub fn ridge(self, ridge: f64) -> Self {
+        Self { ridge, ..self }
+    }
+
+    /// A weight `wᵢ ≥ 0` for each row that this process holds. A weight of 2 counts a row twice.
+    pub fn weights(self, weights: impl IntoIterator<Item = f64>) -> Self {
+        Self {
+            weights: Some(weights.into_iter().collect()),
+            ..self
+        }
+    }
+
+    /// Minimises the residual's ℓp norm, for a finite `p ≥ 1`; 2 by default. Another norm costs
+    /// about 5 to 30 weighted least-squares solves for each right-hand side.
+    pub fn norm(self, p: f64) -> Self {
+        Self { norm: p, ..self }
+    }
+
+    /// The error at which to stop. With ε the machine epsilon and m the number of rows:
+    ///
+    /// | Solver | It limits | Default |
+    /// |---|---|---|
+    /// | precondition, direct | the backward error | refine to ε; if rounding stops that, accept `(8 + √m/8)ε` |
+    /// | iterative | the backward error | `ε^¾` |
+    /// | a norm other than 2 | the excess residual | `√ε` |
+    /// | sketch-and-solve | the excess residual, and it sets the size | 0.05; none if a size is given |
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self {
+            tolerance: Some(tolerance),
+            ..self
+        }
+    }
+
+    /// The most [iterations](Fit::iterations). Reaching it is a status, not an error.
+    pub fn max_iterations(self, limit: usize) -> Self {
+        Self {
+            max_iterations: Some(limit),
+            ..self
+        }
+    }
+
+    /// Counts a singular value as zero when it is below `cutoff` times the largest, with the
+    /// columns scaled to about unit length. By default only those at rounding level are.
+    pub fn cutoff(self, cutoff: f64) -> Self {
+        Self {
+            cutoff: Some(cutoff),
+            ..self
+        }
+    }
+
+    /// The family of the sketch; sparse sign by default. Sketch-and-solve in a norm other than 2
+    /// uses it as it is, in place of [`sampling`](Self::sampling), so it should suit that norm.
+    pub fn sketch(self, sketch: impl Distribution<T>) -> Self {
+        Self {
+            sketch: Some(Arc::new(sketch)),
+            ..self
+        }
+    }
+
+    /// How sketch-and-solve picks rows when the norm is not 2; [`Sampling::Lewis`] by default.
+    pub fn sampling(self, sampling: Sampling) -> Self {
+        Self { sampling, ..self }
+    }
+
+    /// The rows of the sketch, at least the shorter side of `A`. By default a cost model picks it,
+    /// or for sketch-and-solve the tolerance.
+    pub fn size(self, size: usize) -> Self {
+        Self {
+            size: Some(size),
+            ..self
+        }
+    }
+
+    /// The seed. The first sketch is the family's `draw(size, rows, seed)`.
+    pub fn seed(self, seed: impl Into<Seed>) -> Self {
+        Self {
+            seed: seed.into(),
+            ..self
+        }
+    }
+
+    /// Whether a sketch that lost rank is replaced by a larger one, as it is by default. If not,
+    /// sketch-and-solve returns the sketched problem's shortest solution as not converged, and
+    /// preconditioning fails with [`Error::Breakdown`].
+    pub fn redraw(self, redraw: bool) -> Self {
+        Self { redraw, ..self }
+    }
+
+    /// Whether sketch-and-solve spends a second pass to measure the residual and backward error
+    /// instead of estimating them. By default it does if the entries are in memory.
+    pub fn measure(self, measure: bool) -> Self {
+        Self {
+            measure: Some(measure),
+            ..self
+        }
+    }
+
+    /// The bytes that the sketch and its factor should fit in; 1 GiB by default, or 192 MiB for
+    /// the sketch of a streamed matrix. It guides the choice of method and size, and is no limit.
+    pub fn memory(self, bytes: usize) -> Self {
+        Self {
+            memory: Some(bytes),
+            ..self
+        }
+    }
+
+    /// Sees the progress, and can cancel.
+    pub fn observer(self, observer: impl Observer) -> Self {
+        Self {
+            monitor: Monitor::new(observer),
+            ..self
+        }
+    }
+
+    /// Solves the problem. If `a` is distributed, `b` holds this process's rows, every process
+    /// makes the same call, and all get the same answer.
+    ///
+    /// # Errors
+    /// As [`lstsq`]; [`Error::InvalidParameter`] for a negative ridge or weight, a norm below 1, or
+    /// a size, cut-off or tolerance out of range; [`Error::Unsupported`] for options that do not go
+    /// together.
+    pub fn solve<A: Operator<Elem = T> + ?Sized, D: Columns>(
+        &self,
+        a: &A,
+        b: &ArrayRef<T, D>,
+    ) -> Result<Fit<T, D>> {
+        self.run(&a, D::as_matrix(b.view())).map(Fit::shaped)
+    }
+
+    /// Factors `a` once, for right-hand sides that come later. See [`Prepared`].
+    ///
+    /// # Errors
+    /// As [`solve`](Self::solve); sketch-and-solve and norms other than 2 are unsupported.
+    pub fn prepare<'a, A: Operator<Elem = T> + ?Sized>(&self, a: &'a A) -> Result<Prepared<'a, T>> {
+        self.check()?;
+        if self.norm != 2.0 || self.method == Method::SketchAndSolve {
+            return Err(Error::unsupported(
+                "only full-accuracy least squares can be prepared",
+            ));
+        }
+        Prepared::new(self, Design::new(a, self)?, None)
+    }
+
+    /// Starts sketch-and-solve on rows that arrive once, in a number that need not be known. `A`
+    /// has `columns` columns, and there are `targets` right-hand sides. See [`OnePass`].
+    ///
+    /// # Errors
+    /// If an option is out of range. Weights, norms other than 2 and families that sample rows or
+    /// do not split by rows are unsupported.
+    pub fn one_pass(&self, columns: usize, targets: usize) -> Result<OnePass<T>> {
+        self.check()?;
+        OnePass::new(self, columns, targets)
+    }
+
+    fn run(&self, a: &dyn Operator<Elem = T>, b: ArrayView2<'_, T>) -> Result<Fit<T, Ix2>> {
+        self.check()?;
+        let design = Design::new(a, self)?;
+        let targets = design.targets(b)?;
+        let fit = match (self.method, self.norm == 2.0) {
+            (Method::SketchAndSolve, true) => sketch_solve::solve(self, &design, &targets),
+            (Method::SketchAndSolve, false) => lp::solve_sampled(self, &design, &targets),
+            (_, true) => prepared::solve_once(self, &design, &targets),
+            (_, false) => lp::solve_whole(self, &design, &targets),
+        };
+        targets.restore(fit?, design.passes())
+    }
+
+    fn check(&self) -> Result<()> {
+        let Self { ridge, norm, .. } = *self;
+        self.penalty().check::<T>()?;
+        lp::check_norm(norm)?;
+        self.tolerance.map_or(Ok(()), check_tolerance)?;
+        if let Some(cutoff) = self.cutoff {
+            require::that(
+                (0.0..1.0).contains(&cutoff),
+                "cutoff",
+                cutoff,
+                "at least 0 and below 1",
+            )?;
+        }
+        match ridge > 0.0 && norm != 2.0 {
+            true => Err(Error::unsupported(format!(
+                "a ridge needs the norm to be 2, but it is {norm}"
+            ))),
+            false => Ok(()),
+        }
+    }
+
+    /// The options that turn a sketch of the design into a preconditioner.
+    pub(crate) fn precondition(&self) -> Precondition<T> {
+        Precondition::new()
+            .seed(self.seed)
+            .ridge(self.ridge)
+            .spare(usize::from(self.intercept))
+            .cutoff(self.cutoff.unwrap_or(0.0))
+    }
+
+    pub(crate) fn penalty(&self) -> Ridge {
+        Ridge {
+            weight: self.ridge,
+            spared: usize::from(self.intercept),
+        }
+    }
+
+    pub(crate) fn attempts(&self) -> usize {
+        if self.redraw {
+            Precondition::<T>::ATTEMPTS
+        } else {
+            1
+        }
+    }
+}
+
+pub(crate) fn check_tolerance(tolerance: f64) -> Result<()> {
+    require::that(
+        tolerance > 0.0 && tolerance.is_finite(),
+        "tolerance",
+        tolerance,
+        "positive and finite",
+    )
+}

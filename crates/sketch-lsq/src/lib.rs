@@ -1,0 +1,37 @@
+#![doc = include_str!("../README.md")]
+
+mod backward_error;
+mod conjugate_gradients;
+mod descent;
+mod design;
+mod direct;
+mod factored;
+mod fit;
+mod krylov;
+mod least_squares;
+mod lp;
+mod method;
+mod one_pass;
+mod plan;
+mod prepared;
+mod refinement;
+mod ridge;
+mod sketch_solve;
+mod targets;
+mod wide;
+
+pub use descent::{Descent, GradientDescent};
+pub use fit::Fit;
+pub use krylov::{Iterated, Krylov, Stop, lsmr, lsqr};
+pub use least_squares::{LeastSquares, lstsq};
+pub use lp::lewis_weights;
+pub use method::{Method, Sampling};
+pub use one_pass::OnePass;
+pub use prepared::Prepared;
+
+pub use sketch_balance::{Precondition, Preconditioner, preconditioner};
+pub use sketch_core::{
+    Columns, Complex, Complex32, Complex64, CountSketch, Distribution, Error, FnOperator, Gaussian,
+    Observer, Operator, Products, Progress, Real, Result, RowSampling, Scalar, Seed, Sketch,
+    SparseSign, ndarray, sprs,
+};

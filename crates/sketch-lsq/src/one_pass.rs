@@ -1,0 +1,170 @@
+//! Sketch-and-solve on rows that arrive once.
+
+use ndarray::{Array2, ArrayRef, ArrayView2, Ix2};
+use sketch_core::memory::try_zeros;
+use sketch_core::{
+    Columns, Distribution, Error, Operator, Result, RowShare, Scalar, Sketch, SparseSign, require,
+};
+
+use crate::design::Design;
+use crate::factored::lost_rank;
+use crate::sketch_solve::{Small, size_for};
+use crate::targets::Targets;
+use crate::{Fit, LeastSquares};
+
+/// More rows than will ever come.
+const ENDLESS: usize = usize::MAX >> 2;
+/// Rows of the second sketch. Each hides a given direction with probability at most ½.
+const WITNESS_ROWS: usize = 8;
+
+/// Sketch-and-solve in progress, from [`LeastSquares::one_pass`]. It holds `size × columns`
+/// numbers however many rows come. Each block costs as many again, so send thousands of rows at a time.
+///
+/// ```
+/// use sketch_lsq::{LeastSquares, ndarray::Array2};
+///
+/// let mut stream = LeastSquares::new().intercept(true).one_pass(1, 1)?;
+/// for block in 0..10 {
+///     let a = Array2::from_shape_fn((1000, 1), |(i, _)| (1000 * block + i) as f64);
+///     stream.push(&a, &a.mapv(|t| 3.0 * t + t.sin()))?;
+/// }
+/// let fit = stream.finish()?;
+/// assert!((fit.solution()[[1, 0]] - 3.0).abs() < 1e-3);
+/// # Ok::<(), sketch_lsq::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct OnePass<T: Scalar> {
+    options: LeastSquares<T>,
+    sketch: Sketch<T>,
+    matrix: Array2<T>,
+    targets: Array2<T>,
+    /// A second, small sketch of the design, which shows whether the first lost rank.
+    witness: (Sketch<T>, Array2<T>),
+    rows: usize,
+}
+
+impl<T: Scalar> OnePass<T> {
+    pub(crate) fn new(options: &LeastSquares<T>, columns: usize, targets: usize) -> Result<Self> {
+        if options.norm != 2.0 || options.weights.is_some() {
+            return Err(Error::unsupported(
+                "rows that arrive once take no weights, and no norm but 2",
+            ));
+        }
+        let unknowns = columns.saturating_add(usize::from(options.intercept));
+        require::that(unknowns > 0, "the number of columns", columns, "at least 1")?;
+        require::that(
+            targets > 0,
+            "the number of right-hand sides",
+            targets,
+            "at least 1",
+        )?;
+        let size = size_for(options, unknowns);
+        require::that(
+            size >= unknowns,
+            "size",
+            size,
+            format_args!("at least {unknowns}"),
+        )?;
+        let matrix = try_zeros("the sketched matrix", size, unknowns)?;
+        let needs_row_count = || {
+            Error::unsupported(
+                "this family needs the number of rows; sparse sign and Gaussian sketches do not",
+            )
+        };
+        let sketch = match &options.sketch {
+            Some(family) if family.largest_size(1) < size => return Err(needs_row_count()),
+            Some(family) => family.draw(size, ENDLESS, options.seed)?,
+            None => SparseSign::new().draw(size, ENDLESS, options.seed)?,
+        };
+        if !sketch.splits_by_rows()
+            || sketch
+                .columns(0..256)?
+                .iter()
+                .all(|entry| *entry == T::zero())
+        {
+            return Err(needs_row_count());
+        }
+        let witness =
+            SparseSign::new().draw(WITNESS_ROWS, ENDLESS, options.seed.child("witness"))?;
+        Ok(Self {
+            options: options.clone(),
+            sketch,
+            matrix,
+            targets: try_zeros("the sketched right-hand sides", size, targets)?,
+            witness: (
+                witness,
+                try_zeros("the sketched matrix", WITNESS_ROWS, unknowns)?,
+            ),
+            rows: 0,
+        })
+    }
+
+    /// Adds the next rows of `A`, dense or sparse, and of `b`. A call that fails adds nothing.
+    ///
+    /// # Errors
+    /// If a shape is wrong or an entry is not finite. Rows are counted from the first block.
+    pub fn push<A: Operator<Elem = T> + ?Sized, D: Columns>(
+        &mut self,
+        a: &A,
+        b: &ArrayRef<T, D>,
+    ) -> Result<()> {
+        self.add(&a, D::as_matrix(b.view()))
+    }
+
+    fn add(&mut self, a: &dyn Operator<Elem = T>, b: ArrayView2<'_, T>) -> Result<()> {
+        let (rows, columns) = a.dimensions();
+        let expected = self.matrix.ncols() - usize::from(self.options.intercept);
+        require::length("the width of the block", expected, columns)?;
+        require::length("the length of the right-hand side", rows, b.nrows())?;
+        require::length(
+            "the number of right-hand sides",
+            self.targets.ncols(),
+            b.ncols(),
+        )?;
+        if let Some((row, column)) = sketch_dense::first_non_finite(&b) {
+            return Err(Error::NonFinite {
+                what: "the right-hand side",
+                row: self.rows + row,
+                column,
+            });
+        }
+        if rows == 0 {
+            return Ok(());
+        }
+        let design = Design::new(a, &self.options)?;
+        let matrix = design.sketched_rows(&self.sketch, self.rows)?;
+        let witness = design.sketched_rows(&self.witness.0, self.rows)?;
+        self.targets += &self.sketch.apply_to_rows(self.rows, &b)?;
+        self.matrix += &matrix;
+        self.witness.1 += &witness;
+        self.rows += rows;
+        Ok(())
+    }
+
+    /// The rows so far.
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    /// The answer for the rows so far, with a column for each right-hand side. Its residual norm
+    /// and errors are estimates. More rows may still be added.
+    ///
+    /// # Errors
+    /// If there are no rows, a sum overflowed, or the sketch lost rank, which cannot be mended.
+    pub fn finish(&self) -> Result<Fit<T, Ix2>> {
+        require::non_empty((self.rows, self.matrix.ncols()))?;
+        let targets = Targets::new(
+            self.targets.view().into(),
+            RowShare::whole(self.targets.nrows()),
+        )?;
+        let small = Small::new(
+            &self.options,
+            (self.matrix.clone(), targets.view().to_owned()),
+            &self.witness.1,
+        )?;
+        if small.lost_rank && self.options.redraw {
+            return Err(lost_rank());
+        }
+        targets.restore(small.solve(&self.options)?, 1)
+    }
+}
