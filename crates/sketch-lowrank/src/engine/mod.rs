@@ -3,6 +3,7 @@
 pub(crate) mod accuracy;
 pub(crate) mod blocks;
 mod compression;
+mod krylov;
 pub(crate) mod lanczos;
 pub(crate) mod problem;
 pub(crate) mod residual;

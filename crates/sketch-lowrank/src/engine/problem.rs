@@ -123,6 +123,12 @@ impl<'a, T: Scalar> Problem<'a, T> {
         self.settings.monitor.report(progress)
     }
 
+    fn count_round_trip(&self) -> Result<()> {
+        self.count(MULTIPLYING)?;
+        self.add_passes(usize::from(self.a.kind() == Kind::MatrixFree));
+        Ok(())
+    }
+
     pub(crate) fn add_passes(&self, count: usize) {
         self.status.passes.update(|passes| passes + count);
     }
@@ -149,10 +155,16 @@ impl<'a, T: Scalar> Problem<'a, T> {
         Ok(self.shrunk(self.a.adjoint_times(y)?))
     }
 
+    /// `(A·x, A*·A·x)`.
+    pub(crate) fn times_and_back(&self, x: &ArrayRef2<T>) -> Result<(Array2<T>, Array2<T>)> {
+        self.count_round_trip()?;
+        let (there, back) = self.a.times_and_back(&self.shrunk(x.to_owned()))?;
+        Ok((there, self.shrunk(back)))
+    }
+
     /// `A*·A·x`, in one pass if the rows can be read.
     pub(crate) fn normal_times(&self, x: &ArrayRef2<T>) -> Result<Array2<T>> {
-        self.count(MULTIPLYING)?;
-        self.add_passes(usize::from(self.a.kind() == Kind::MatrixFree));
+        self.count_round_trip()?;
         Ok(self.shrunk(self.a.normal_times(&self.shrunk(x.to_owned()))?))
     }
 

@@ -66,6 +66,7 @@ impl<T: Scalar> Exact<T> {
         let (kept, rest) = self.values.split_at(rank);
         Ok(RightVectors {
             vectors: self.vectors.slice(s![.., ..rank]).to_owned(),
+            images: None,
             values: kept.to_vec(),
             errors: kept
                 .iter()

@@ -1,20 +1,22 @@
 //! From right vectors to the whole SVD.
 
 use ndarray::Array2;
-use sketch_core::{Real, Result, Scalar, orthonormalize};
+use sketch_core::{Real, Result, RowShare, Scalar, orthonormalize};
 use sketch_dense::{cholesky, gram, norm, solve_upper};
 
 use crate::LowRank;
 use crate::engine::blocks::{scale_columns, scale_rows};
-use crate::engine::problem::Problem;
 
-/// The SVD of `A·V·V*`, for an orthonormal `V`. It takes one pass and stores only `U`.
-pub(crate) fn project<T: Scalar>(problem: &Problem<'_, T>, v: &Array2<T>) -> Result<LowRank<T>> {
-    let image = problem.times(v)?;
+/// The SVD of `A·V·V*`, for an orthonormal `V`. `U` takes the place of `image = A·V`.
+pub(crate) fn project<T: Scalar>(
+    v: &Array2<T>,
+    image: Array2<T>,
+    share: RowShare<'_>,
+) -> Result<LowRank<T>> {
     let mut squares = gram(&image);
-    problem.share().sum(&mut squares)?;
+    share.sum(&mut squares)?;
     if !has_nearly_orthogonal_columns(&squares) {
-        let (q, r) = orthonormalize(image, problem.share())?;
+        let (q, r) = orthonormalize(image, share)?;
         return Ok(LowRank::from_core(&r, v)?.lifted_by(q));
     }
     // One round of Cholesky QR is then exact, and Q = image·R⁻¹ need not be formed.

@@ -52,6 +52,7 @@ pub(super) fn refine<T: Scalar>(
         if is_accurate || idle_steps >= PATIENCE || problem.passes() >= max_passes {
             return Ok(RightVectors {
                 vectors: vectors.slice(s![.., ..rank]).to_owned(),
+                images: None,
                 values: values.to_vec(),
                 errors,
                 residual: None,

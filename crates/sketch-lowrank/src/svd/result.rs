@@ -119,7 +119,7 @@ impl<T: Scalar> Outcome<T> {
     pub(super) fn with_rows_projected(self, problem: &Problem<'_, T>) -> Result<Self> {
         let v = to_adjoint(self.factors.vh());
         drop(self.factors);
-        let factors = project(problem, &v)?;
+        let factors = project(&v, problem.times(&v)?, problem.share())?;
         let kept = norm_of(&factors.wide_values());
         let residual = problem.residual_outside(&v, kept)?.norm;
         Ok(Self {

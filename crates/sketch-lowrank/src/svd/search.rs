@@ -9,7 +9,7 @@ use super::{Goal, Method, Outcome, Svd, project, smallest_rank};
 use crate::engine::accuracy::{
     error_of_root, largest_relative_error, survives_squaring, zero_level,
 };
-use crate::engine::lanczos::Lanczos;
+use crate::engine::lanczos::{Lanczos, Product};
 use crate::engine::problem::Problem;
 use crate::engine::residual::{Residual, norm_of, ratio};
 
@@ -22,6 +22,8 @@ const LONGEST_STREAMED_VECTOR: usize = 1 << 16;
 /// Leading right singular vectors, with their values.
 pub(super) struct RightVectors<T> {
     pub(super) vectors: Array2<T>,
+    /// `A·vectors`, if it came for free.
+    pub(super) images: Option<Array2<T>>,
     pub(super) values: Vec<f64>,
     /// The estimated absolute error of each value.
     pub(super) errors: Vec<f64>,
@@ -39,6 +41,7 @@ impl<T: Scalar> RightVectors<T> {
         let norm = residual.norm.hypot(norm_of(&self.values[rank..]));
         Self {
             vectors: self.vectors.slice(s![.., ..rank]).to_owned(),
+            images: None,
             values: self.values[..rank].to_vec(),
             errors: self.errors[..rank].to_vec(),
             residual: Some(Residual { norm, ..residual }),
@@ -81,7 +84,10 @@ fn solve_as_given<T: Scalar>(
     let method = search.method_used();
     drop(search);
     let residual = right.measured_residual(problem)?.norm;
-    let factors = project(problem, &right.vectors)?;
+    let images = right
+        .images
+        .map_or_else(|| problem.times(&right.vectors), Ok)?;
+    let factors = project(&right.vectors, images, problem.share())?;
     let values = factors.wide_values();
     Ok(Outcome {
         factors,
@@ -105,13 +111,20 @@ struct Search<'p, 'a, T: Scalar> {
 
 impl<'p, 'a, T: Scalar> Search<'p, 'a, T> {
     fn new(problem: &'p Problem<'a, T>, options: &'p Svd<T>, method: Method) -> Self {
+        let entries_per_row = problem.entries / problem.rows() as f64;
+        let is_worth_keeping =
+            |rank| entries_per_row >= 16.0 * (rank + 16) as f64 && !problem.is_streamed;
+        let product = match options.goal {
+            Goal::Rank(rank) if is_worth_keeping(rank) => Product::NormalWithImages,
+            _ => Product::Normal,
+        };
         // Lanczos sees the squares, whose relative errors are twice as large.
         let (tolerance, passes) = (2.0 * options.tolerance, options.max_passes);
         Self {
             problem,
             options,
             method,
-            lanczos: Lanczos::new(problem, Problem::normal_times, tolerance, passes),
+            lanczos: Lanczos::new(problem, product, tolerance, passes),
             exact: None,
         }
     }
@@ -145,6 +158,7 @@ impl<'p, 'a, T: Scalar> Search<'p, 'a, T> {
                 .map(|(&value, error)| error_of_root(value, error))
                 .collect(),
             vectors: pairs.vectors,
+            images: pairs.images,
             values,
             residual: None,
         })

@@ -1,0 +1,163 @@
+//! A block Krylov decomposition, which grows by a block and shrinks to its best Ritz vectors.
+
+use ndarray::{Array2, ArrayRef2, Axis, s};
+use sketch_core::memory::try_zeros;
+use sketch_core::{Result, Scalar, SeededRng};
+use sketch_dense::{adjoint, column_norms, hermitian_eigen, product};
+
+use super::accuracy::{eigenvalue_noise, ritz_error};
+use super::blocks::{extension, factor_whole, multiply_in_place, project_out};
+use super::problem::Problem;
+use crate::factors::widened;
+
+/// Approximate eigenpairs, by descending modulus.
+pub(crate) struct Eigenpairs<T> {
+    pub(crate) values: Vec<f64>,
+    pub(crate) vectors: Array2<T>,
+    /// The estimated absolute error of each value.
+    pub(crate) errors: Vec<f64>,
+    /// `A·vectors`, if the products were kept.
+    pub(crate) images: Option<Array2<T>>,
+}
+
+/// `M·V = V·H + next·[0 coupling]`, for a Hermitian `M` and an orthonormal `[V next]`.
+pub(super) struct Krylov<T> {
+    /// `V` is its first `size` columns.
+    storage: Array2<T>,
+    /// `A·V` in the same way, where `M = A*·A` and these products are kept.
+    images: Option<Array2<T>>,
+    pub(super) size: usize,
+    /// The lower triangle of `H`.
+    projected: Array2<T>,
+    pub(super) next: Array2<T>,
+    coupling: Array2<T>,
+    pub(super) width: usize,
+    rng: SeededRng,
+}
+
+impl<T: Scalar> Krylov<T> {
+    pub(super) fn new(problem: &Problem<'_, T>, width: usize, keeps_images: bool) -> Result<Self> {
+        Ok(Self {
+            next: factor_whole(problem.starting_block(width)?)?.0,
+            storage: Array2::zeros((problem.columns(), 0)),
+            images: keeps_images.then(|| Array2::zeros((problem.a.dimensions().0, 0))),
+            size: 0,
+            projected: Array2::zeros((0, 0)),
+            coupling: Array2::zeros((width, 0)),
+            width,
+            rng: problem.rng("new directions"),
+        })
+    }
+
+    pub(super) fn reserve(&mut self, capacity: usize) -> Result<()> {
+        let (columns, corner) = (s![.., ..self.size], s![..self.size, ..self.size]);
+        for block in std::iter::once(&mut self.storage).chain(&mut self.images) {
+            let mut wider = try_zeros("the Krylov basis", capacity, block.nrows())?.reversed_axes();
+            wider.slice_mut(columns).assign(&block.slice(columns));
+            *block = wider;
+        }
+        let mut projected = try_zeros("the projected matrix", capacity, capacity)?;
+        projected
+            .slice_mut(corner)
+            .assign(&self.projected.slice(corner));
+        self.projected = projected;
+        Ok(())
+    }
+
+    /// Keeps `A·next`, before [`Krylov::advance`].
+    pub(super) fn keep_image(&mut self, image: &Array2<T>) {
+        if let Some(images) = &mut self.images {
+            images
+                .slice_mut(s![.., self.size..self.size + image.ncols()])
+                .assign(image);
+        }
+    }
+
+    /// Takes `next` into the basis, given its image under `M`.
+    pub(super) fn advance(&mut self, mut image: Array2<T>) -> Result<()> {
+        let (start, end) = (self.size, self.size + self.next.ncols());
+        let coupled = start - self.coupling.ncols();
+        self.storage
+            .slice_mut(s![.., start..end])
+            .assign(&self.next);
+        self.size = end;
+        // In exact arithmetic the image meets no earlier part of the basis.
+        let overlap = project_out(&self.storage.slice(s![.., coupled..end]), &mut image);
+        let mut rows = self.projected.slice_mut(s![start..end, ..]);
+        rows.slice_mut(s![.., coupled..start])
+            .assign(&self.coupling);
+        rows.slice_mut(s![.., start..end])
+            .assign(&overlap.slice(s![start - coupled.., ..]));
+        let basis = self.storage.slice(s![.., ..end]);
+        self.next = extension(&basis, image.clone(), &mut self.rng)?;
+        self.coupling = product(adjoint(&self.next), &image);
+        Ok(())
+    }
+
+    /// All Ritz pairs, with their vectors in the coordinates of the basis.
+    pub(super) fn ritz_pairs(&self) -> Result<Eigenpairs<T>> {
+        let (values, vectors) =
+            eigen_by_modulus(&self.projected.slice(s![..self.size, ..self.size]))?;
+        let residuals = column_norms(&self.coupling_of(&vectors));
+        let noise = eigenvalue_noise::<T>(values[0]);
+        let estimate = |(index, &residual): (usize, &f64)| {
+            let lower = values.get(index + self.width / 2);
+            let gap = lower.map_or(0.0, |lower| values[index].abs() - lower.abs());
+            let error = ritz_error(residual, gap, self.next.nrows(), self.width);
+            // A residual that is all rounding hides nothing that more steps could find.
+            if residual <= noise {
+                error.min(residual)
+            } else {
+                error
+            }
+        };
+        let errors = residuals.iter().enumerate().map(estimate).collect();
+        Ok(Eigenpairs {
+            values,
+            vectors,
+            errors,
+            images: None,
+        })
+    }
+
+    /// The first `rank` of those pairs, with their vectors in full.
+    pub(super) fn expanded(&self, ritz: &Eigenpairs<T>, rank: usize) -> Eigenpairs<T> {
+        let coordinates = ritz.vectors.slice(s![.., ..rank]);
+        let expand = |block: &Array2<T>| product(block.slice(s![.., ..self.size]), coordinates);
+        Eigenpairs {
+            values: ritz.values[..rank].to_vec(),
+            vectors: expand(&self.storage),
+            errors: ritz.errors[..rank].to_vec(),
+            images: self.images.as_ref().map(expand),
+        }
+    }
+
+    fn coupling_of(&self, coordinates: &ArrayRef2<T>) -> Array2<T> {
+        let coupled = self.size - self.coupling.ncols();
+        product(&self.coupling, coordinates.slice(s![coupled.., ..]))
+    }
+
+    /// Shrinks the basis to its `kept` leading Ritz vectors.
+    pub(super) fn restart(&mut self, ritz: &Eigenpairs<T>, kept: usize) {
+        let coordinates = ritz.vectors.slice(s![.., ..kept]);
+        self.coupling = self.coupling_of(&coordinates);
+        for block in std::iter::once(&mut self.storage).chain(&mut self.images) {
+            multiply_in_place(block.slice_mut(s![.., ..self.size]), coordinates);
+        }
+        self.size = kept;
+        self.projected.fill(T::zero());
+        for (index, &value) in ritz.values[..kept].iter().enumerate() {
+            self.projected[[index, index]] = T::from_f64(value);
+        }
+    }
+}
+
+/// The eigenpairs of the Hermitian matrix with this lower triangle, by descending modulus.
+fn eigen_by_modulus<T: Scalar>(a: &ArrayRef2<T>) -> Result<(Vec<f64>, Array2<T>)> {
+    let (values, vectors) = hermitian_eigen(a)?;
+    let values = widened(&values);
+    let mut order: Vec<usize> = (0..values.len()).collect();
+    order.sort_by(|&left, &right| values[right].abs().total_cmp(&values[left].abs()));
+    let sorted = order.iter().map(|&index| values[index]).collect();
+    Ok((sorted, vectors.select(Axis(1), &order)))
+}

@@ -1,0 +1,14 @@
+//! Tests of `sketch-lowrank` against exact factorisations and closed forms.
+
+mod awkward;
+mod cases;
+mod data;
+mod distributed;
+mod hermitian;
+mod known;
+mod one_pass;
+mod pca;
+mod range_finder;
+mod skeleton;
+mod streamed;
+mod svd;

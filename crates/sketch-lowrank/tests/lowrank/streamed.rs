@@ -1,0 +1,89 @@
+//! Matrices whose rows are read in blocks, pass after pass.
+
+use std::cell::Cell;
+
+use sketch_core::{BlockVisitor, Kind, Storage, row_blocks};
+use sketch_lowrank::ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
+use sketch_lowrank::*;
+
+use crate::known::*;
+
+struct Stream<'a> {
+    a: &'a Array2<f64>,
+    passes: Cell<usize>,
+}
+
+impl<'a> Stream<'a> {
+    fn new(a: &'a Array2<f64>) -> Self {
+        let passes = Cell::new(0);
+        Self { a, passes }
+    }
+}
+
+impl Operator for Stream<'_> {
+    type Elem = f64;
+
+    fn dimensions(&self) -> (usize, usize) {
+        self.a.dim()
+    }
+
+    fn apply_into(&self, x: ArrayView2<'_, f64>, out: ArrayViewMut2<'_, f64>) -> Result<()> {
+        row_blocks::apply_into(self, x, out)
+    }
+
+    fn apply_adjoint_into(
+        &self,
+        y: ArrayView2<'_, f64>,
+        out: ArrayViewMut2<'_, f64>,
+    ) -> Result<()> {
+        row_blocks::apply_adjoint_into(self, y, out)
+    }
+
+    fn kind(&self) -> Kind {
+        Kind::Dense
+    }
+
+    fn for_each_row_block(&self, visit: &mut BlockVisitor<'_, f64>) -> Result<()> {
+        self.passes.update(|passes| passes + 1);
+        let mut blocks = self.a.axis_chunks_iter(Axis(0), 77).enumerate();
+        blocks.try_for_each(|(index, block)| visit(77 * index, Storage::Dense(block)))
+    }
+
+    fn is_streamed(&self) -> bool {
+        true
+    }
+}
+
+#[test]
+fn every_method_streams_and_counts_its_passes() {
+    for (shape, decay) in [((400, 150), 0.8_f64), ((150, 400), 0.8), ((400, 150), 0.01)] {
+        let values = spectrum(150, |i| decay.powf(i));
+        let a = with_values::<f64>(shape, &values);
+        for method in [
+            Method::Auto,
+            Method::Krylov,
+            Method::Subspace,
+            Method::OnePass,
+        ] {
+            let (stream, options) = (Stream::new(&a), Svd::rank(5).method(method));
+            let top = options.compute(&stream).unwrap();
+            assert_eq!(top.passes(), stream.passes.take());
+            assert!(top.converged() || method == Method::OnePass);
+            assert!(value_error(top.singular_values(), &values) <= top.value_error().max(1e-3));
+            assert_sound(&a, &top);
+
+            let model = Pca::new(options).compute(&stream).unwrap();
+            assert_eq!(model.svd().passes(), stream.passes.take());
+            assert_close(&model.scores(), &model.transform(&a).unwrap(), 1e-12);
+        }
+    }
+}
+
+#[test]
+fn streaming_takes_fewer_passes() {
+    let a = with_values::<f64>((300, 280), &spectrum(280, |i| (i + 1.0).powf(-0.5)));
+    let krylov = Svd::rank(20).method(Method::Krylov);
+    let in_memory = krylov.compute(&a).unwrap().passes();
+    assert!(krylov.compute(&Stream::new(&a)).unwrap().passes() < in_memory);
+    assert_eq!(svd(&Stream::new(&a), 20).unwrap().passes(), 3);
+}
