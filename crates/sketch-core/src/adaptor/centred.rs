@@ -8,7 +8,7 @@ use crate::operator::{join_norms, sparse_column_norms};
 use crate::{
     BlockVisitor, Error, Kind, Operator, Products, Real, Result, RowShare, Scalar, Storage,
 };
-use crate::{require, row_blocks};
+use crate::{Complex64, SparseView, require, row_blocks};
 
 /// `A − 1·meanᵀ`, never formed.
 ///
@@ -32,7 +32,10 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
             mean: a.column_means()?,
             inner: a,
         };
-        let correction = centred.column_means()?;
+        let correction = match centred.inner.kind() {
+            Kind::Sparse { .. } => centred.sparse_means()?,
+            _ => centred.column_means()?,
+        };
         centred.mean += &correction;
         Ok(centred)
     }
@@ -55,8 +58,26 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
         &self.mean
     }
 
-    fn sparse_norms(&self) -> Result<Vec<f64>> {
-        let mut norms = vec![0.0; self.mean.len()];
+    /// The centred matrix's column means, from its entries: its products would repeat the rounding
+    /// that is to be corrected.
+    fn sparse_means(&self) -> Result<Array1<T>> {
+        let share = self.inner.share();
+        let weight = (share.total_rows() as f64).recip();
+        let mut sums = Array1::<Complex64>::zeros(self.mean.len());
+        let unstored = self.visit_sparse(&mut |sparse| {
+            sparse.entries().for_each(|(_, column, value)| {
+                sums[column] += (value - self.mean[column]).convert::<Complex64>() * weight;
+            });
+        })?;
+        for ((sum, mean), count) in sums.iter_mut().zip(&self.mean).zip(unstored) {
+            *sum -= mean.convert::<Complex64>() * (count as f64 * weight);
+        }
+        share.sum(&mut sums)?;
+        Ok(sums.mapv(Scalar::convert))
+    }
+
+    /// Shows each sparse block, and returns the number of unstored entries in each column.
+    fn visit_sparse(&self, visit: &mut dyn FnMut(SparseView<'_, T>)) -> Result<Vec<usize>> {
         let mut unstored = vec![self.dimensions().0; self.mean.len()];
         row_blocks::visit(&self.inner, &mut |_, block| {
             let Storage::Sparse(sparse) = block else {
@@ -65,9 +86,17 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
             sparse
                 .entries()
                 .for_each(|(_, column, _)| unstored[column] -= 1);
+            visit(sparse);
+            Ok(())
+        })?;
+        Ok(unstored)
+    }
+
+    fn sparse_norms(&self) -> Result<Vec<f64>> {
+        let mut norms = vec![0.0; self.mean.len()];
+        let unstored = self.visit_sparse(&mut |sparse| {
             let stored = sparse_column_norms(sparse, |column, value| value - self.mean[column]);
             norms = join_norms(stored, &norms);
-            Ok(())
         })?;
         let of_zeros = |(mean, count): (&T, usize)| mean.modulus().as_f64() * (count as f64).sqrt();
         Ok(join_norms(
