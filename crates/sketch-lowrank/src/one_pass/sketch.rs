@@ -259,7 +259,11 @@ impl<T: Scalar> OnePassSketch<T> {
         // By Weyl's inequality, no value moves by more than the norm of what was missed.
         let missed = std::iter::repeat(errors[values.len() - 1].norm);
         Ok(Outcome {
-            value_error: largest_relative_error::<T>(&values[..rank], missed, values.len()),
+            value_error: largest_relative_error::<T>(
+                &values[..rank],
+                missed,
+                self.shape.0.saturating_add(self.shape.1),
+            ),
             factors: factors.truncate(rank)?,
             scale: unit,
             norm: whole,

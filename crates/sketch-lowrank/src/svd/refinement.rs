@@ -13,6 +13,7 @@ use super::search::RightVectors;
 use crate::engine::accuracy::{error_of_root, largest_relative_error, ritz_error, zero_level};
 use crate::engine::blocks::{deflated, extension, factor_whole, gaussian_block, joined};
 use crate::engine::problem::Problem;
+use crate::engine::residual::ratio;
 use crate::factors::widened;
 
 /// Steps without a better estimate after which rounding is taken to have stopped progress.
@@ -30,7 +31,7 @@ pub(super) fn refine<T: Scalar>(
     let spare = gaussian_block(order, (rank / 4).max(8), &mut rng)?;
     let mut basis = joined(&start, &extension(&start, spare, &mut rng)?);
     let width = basis.ncols();
-    let (mut best, mut idle_steps) = (f64::INFINITY, 0);
+    let (mut best, mut previous, mut idle_steps) = (f64::INFINITY, f64::INFINITY, 0);
     for step in 0.. {
         let (_, values, vh) = sketch_dense::svd(&problem.triangular_factor(Some(&basis))?)?;
         let (values, coordinates) = (widened(&values), to_adjoint(&vh));
@@ -44,11 +45,12 @@ pub(super) fn refine<T: Scalar>(
             .collect();
         problem.note_error(largest_relative_error::<T>(values, errors.clone(), order));
 
-        let worst = squared_errors.iter().copied().fold(0.0, f64::max);
-        idle_steps = if worst < best { 0 } else { idle_steps + 1 };
-        best = best.min(worst);
+        let (excess, overall_excess) = excesses::<T>(values, &squared_errors, tolerance, order);
+        let is_near_the_best = overall_excess <= 1.0 || overall_excess > previous / 2.0;
         // The spare vectors are random at first, and show no true gap until they have had a step.
-        let is_accurate = step > 0 && worst <= allowed_squared_error::<T>(values, tolerance);
+        let is_accurate = step > 0 && excess <= 1.0 && is_near_the_best;
+        idle_steps = if excess < best { 0 } else { idle_steps + 1 };
+        (best, previous) = (best.min(excess), overall_excess);
         if is_accurate || idle_steps >= PATIENCE || problem.passes() >= max_passes {
             return Ok(RightVectors {
                 vectors: vectors.slice(s![.., ..rank]).to_owned(),
@@ -89,9 +91,20 @@ pub(super) fn squared_errors<T: Scalar>(
     wanted.map(estimate).collect()
 }
 
-/// Every square is held to the error allowed in the smallest, so that the approximation as a whole
-/// is near the best, however large its first values are.
-fn allowed_squared_error<T: Scalar>(values: &[f64], tolerance: f64) -> f64 {
-    let (last, rounding) = (values[values.len() - 1], T::EPSILON * values[0]);
-    (2.0 * tolerance * last * last).max(rounding * (last + rounding))
+/// The largest error in a square, over what that square is allowed, and over what the smallest is
+/// allowed. The second shows whether the approximation as a whole is near the best, however large
+/// its first values are; rounding can keep it above 1.
+fn excesses<T: Scalar>(values: &[f64], errors: &[f64], tolerance: f64, order: usize) -> (f64, f64) {
+    let zero = zero_level::<T>(values[0], order);
+    let allowed = |value: f64| match value > zero {
+        true => value * (2.0 * tolerance * value).max(T::EPSILON * values[0]),
+        false => zero * zero,
+    };
+    let pairs = values.iter().zip(errors);
+    let each = pairs.map(|(&value, &error)| ratio(error, allowed(value)));
+    let worst = errors.iter().copied().fold(0.0, f64::max);
+    (
+        each.fold(0.0, f64::max),
+        ratio(worst, allowed(values[values.len() - 1])),
+    )
 }

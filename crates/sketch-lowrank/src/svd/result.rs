@@ -141,7 +141,8 @@ impl<T: Scalar> Outcome<T> {
         Ok(TruncatedSvd {
             factors: self.factors.scaled(self.scale)?,
             norm: self.norm * self.scale,
-            relative_error: ratio(self.residual, self.norm),
+            // The factors are rounded, however little lies outside their span.
+            relative_error: ratio(self.residual.max(2.0 * T::EPSILON * self.norm), self.norm),
             value_error: self.value_error,
             goal,
             tolerance,
