@@ -1,0 +1,36 @@
+#![doc = include_str!("../README.md")]
+
+mod error;
+mod format;
+mod input;
+mod limits;
+mod loaded;
+mod market;
+mod matrix;
+mod npy;
+mod npz;
+mod output;
+mod reader;
+mod scalar_type;
+mod selection;
+mod source;
+mod streamed;
+mod table;
+mod text;
+mod triplets;
+
+pub use error::{Error, ErrorKind, Result};
+pub use format::Format;
+pub use input::Input;
+pub use limits::available_memory;
+pub use loaded::Loaded;
+pub use matrix::{Matrix, SparseMatrix};
+pub use npz::Arrays;
+pub use output::{Output, PendingFile, write};
+pub use reader::{Reader, read};
+pub use scalar_type::ScalarType;
+pub use streamed::StreamedMatrix;
+pub use table::{DecimalMark, RowBlock, RowBlocks, Separator, csv_field};
+
+pub use sketch_core::{Complex, Complex32, Complex64, Operator, Products, Scalar};
+pub use {ndarray, sprs};

@@ -1,0 +1,220 @@
+//! Sparse matrices as `scipy.sparse.save_npz` writes them.
+
+use std::ops::Range;
+
+use super::archive::{Archive, Member};
+use crate::error::excerpt;
+use crate::input::Outline;
+use crate::limits::Limits;
+use crate::triplets::{Assembly, Triplets, duplicates_note, require_indexable};
+use crate::{Error, Loaded, Matrix, Result, Scalar};
+
+/// The arrays are read in step, this many entries at a time.
+const RUN: usize = 1 << 14;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Layout {
+    Csr,
+    Csc,
+    Coo,
+}
+
+pub(crate) struct SparseArchive {
+    archive: Archive,
+    layout: Layout,
+    pub(super) outline: Outline,
+}
+
+impl SparseArchive {
+    pub(super) fn open(mut archive: Archive) -> Result<Self> {
+        let layout = match archive.word("format")?.as_str() {
+            "csr" => Layout::Csr,
+            "csc" => Layout::Csc,
+            "coo" => Layout::Coo,
+            other => {
+                let other = excerpt(other);
+                return Err(Error::unsupported(format!(
+                    "SciPy's sparse format {other} is not read; convert the matrix with tocsr()"
+                )));
+            }
+        };
+        let shape = next_indices(&mut archive.indices("shape", 2)?, 2, usize::MAX, "side")?;
+        let (rows, columns) = (shape[0], shape[1]);
+        require_indexable(rows, columns)?;
+        let data = archive.numbers("data")?.header;
+        let outline = Outline {
+            rows,
+            columns,
+            scalar_type: data.dtype.scalar_type(),
+            entries: Some(data.entries()),
+        };
+        Ok(Self {
+            archive,
+            layout,
+            outline,
+        })
+    }
+
+    pub(super) fn read<T: Scalar>(
+        mut self,
+        kept: Range<usize>,
+        limits: Limits,
+    ) -> Result<Loaded<T>> {
+        let Outline {
+            rows,
+            columns,
+            entries,
+            ..
+        } = self.outline;
+        let (layout, entries) = (self.layout, entries.unwrap_or_default());
+        let (mut first, mut second) = (self.archive.reopen()?, self.archive.reopen()?);
+        let (lines, line_length) = if layout == Layout::Csc {
+            (columns, rows)
+        } else {
+            (rows, columns)
+        };
+        let (outer, mut inner) = match layout {
+            Layout::Coo => (
+                first.indices("row", entries)?,
+                second.indices("col", entries)?,
+            ),
+            _ => (
+                first.indices("indptr", lines + 1)?,
+                second.indices("indices", entries)?,
+            ),
+        };
+        let mut data = self.archive.numbers("data")?;
+        // Equal values compress without limit in sound files; the two indices together do not.
+        if outer.require_proportion(limits).is_err() || data.require_proportion(limits).is_err() {
+            inner.require_proportion(limits)?;
+        }
+        let mut outer = LineNumbers::new(outer, layout, lines, entries)?;
+        let mut assembly = Assembly::new((kept.len(), columns), entries, limits)?;
+        if kept.len() == rows {
+            assembly.expect(entries)?;
+        }
+        for start in (0..entries).step_by(RUN) {
+            let count = RUN.min(entries - start);
+            let places = outer.next(count)?.into_iter().zip(next_indices(
+                &mut inner,
+                count,
+                line_length,
+                "index",
+            )?);
+            let mut run = Triplets::with_capacity(count);
+            for ((line, place), value) in places.zip(data.next::<T>(count)?) {
+                let (row, column) = if layout == Layout::Csc {
+                    (place, line)
+                } else {
+                    (line, place)
+                };
+                if kept.contains(&row) {
+                    run.push((row - kept.start) as u32, column as u32, value);
+                }
+            }
+            assembly.add(run)?;
+        }
+        outer.finish()?;
+        [inner, data].into_iter().try_for_each(Member::finish)?;
+        let (matrix, duplicates) = assembly.finish()?;
+        Ok(Loaded::new(
+            Matrix::Sparse(matrix),
+            rows,
+            Vec::from_iter(duplicates_note(duplicates)),
+        ))
+    }
+}
+
+/// The next `count` integers, each below `limit`. Any that passes is exact in `f64`.
+fn next_indices(
+    member: &mut Member<'_>,
+    count: usize,
+    limit: usize,
+    what: &str,
+) -> Result<Vec<usize>> {
+    let indices = member.next::<f64>(count)?;
+    match indices
+        .iter()
+        .find(|index| !(0.0..limit as f64).contains(*index))
+    {
+        Some(index) => Err(Error::malformed(format!(
+            "the sparse matrix has the {what} {index}, outside 0..{limit}"
+        ))),
+        None => Ok(indices.into_iter().map(|index| index as usize).collect()),
+    }
+}
+
+/// The row of each entry in turn (for CSC, the column): listed for COO, and otherwise told from
+/// the pointers to where each line starts.
+struct LineNumbers<'a> {
+    member: Member<'a>,
+    is_listed: bool,
+    lines: usize,
+    entries: usize,
+    pointers: std::vec::IntoIter<usize>,
+    pointers_taken: usize,
+    /// The entries of the current line that are still to come.
+    line: Range<usize>,
+}
+
+impl<'a> LineNumbers<'a> {
+    fn new(member: Member<'a>, layout: Layout, lines: usize, entries: usize) -> Result<Self> {
+        let is_listed = layout == Layout::Coo;
+        let mut numbers = Self {
+            member,
+            is_listed,
+            lines,
+            entries,
+            pointers: Default::default(),
+            pointers_taken: 0,
+            line: 0..0,
+        };
+        if !is_listed {
+            numbers.advance()?;
+        }
+        if numbers.line.is_empty() {
+            Ok(numbers)
+        } else {
+            Err(bad_pointers())
+        }
+    }
+
+    fn next(&mut self, count: usize) -> Result<Vec<usize>> {
+        if self.is_listed {
+            return next_indices(&mut self.member, count, self.lines, "index");
+        }
+        let mut numbers = Vec::with_capacity(count);
+        while numbers.len() < count {
+            if self.line.is_empty() {
+                self.advance()?;
+            }
+            let taken = self.line.len().min(count - numbers.len());
+            numbers.resize(numbers.len() + taken, self.pointers_taken - 2);
+            self.line.start += taken;
+        }
+        Ok(numbers)
+    }
+
+    fn advance(&mut self) -> Result<()> {
+        if self.pointers.len() == 0 {
+            let count = RUN.min(self.lines + 1 - self.pointers_taken);
+            self.pointers =
+                next_indices(&mut self.member, count, self.entries + 1, "pointer")?.into_iter();
+        }
+        let end = self.pointers.next().filter(|&end| end >= self.line.end);
+        self.line.end = end.ok_or_else(bad_pointers)?;
+        self.pointers_taken += 1;
+        Ok(())
+    }
+
+    fn finish(mut self) -> Result<()> {
+        while !self.is_listed && self.pointers_taken <= self.lines {
+            self.advance()?;
+        }
+        self.member.finish()
+    }
+}
+
+fn bad_pointers() -> Error {
+    Error::malformed("the sparse matrix's \"indptr\" does not rise from 0 to the number of entries")
+}

@@ -1,0 +1,343 @@
+//! `.npy` files as an operator that holds only two blocks of rows.
+
+use std::fs::{self, File, Metadata};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError, mpsc};
+use std::time::SystemTime;
+
+use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
+use sketch_core::{BlockVisitor, Kind, Operator, Storage, row_blocks};
+
+use crate::limits::{Limits, size};
+use crate::npy::{Header, MAGIC, read_rows};
+use crate::reader::rows_within;
+use crate::source::Source;
+use crate::{Error, ErrorKind, Result, Scalar};
+
+/// One block is computed on while the next is read.
+const BUFFERS: usize = 2;
+/// Larger blocks are no faster, and delay the start of each pass.
+const USEFUL_BLOCK_BYTES: usize = 32 << 20;
+/// A column-major block is read column by column, so it needs enough rows to pay for each call.
+const USEFUL_COLUMN_BYTES: usize = 64 << 10;
+
+/// A matrix in one `.npy` file or in several shards, read anew in each pass. It is an
+/// [`Operator`], so every solver takes it, and prefers few passes when it does.
+///
+/// A thread reads the next block of rows while the caller computes on this one. Shards are stacked
+/// in the order given; they may differ in order and type, but not in width.
+///
+/// ```
+/// use sketch_io::ndarray::{Array1, Array2};
+/// use sketch_io::{Products, StreamedMatrix};
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("a.npy");
+/// sketch_io::write(&path, &Array2::<f64>::ones((1000, 8)))?;
+/// let a = StreamedMatrix::<f64>::open([&path], 16 << 10)?;
+/// assert_eq!(a.adjoint_times(&Array1::ones(1000))?[0], 1000.0);
+/// assert_eq!(a.passes(), 1);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// A pass fails with [`ErrorKind::Changed`], inside [`sketch_core::Error::Operator`], if a file has
+/// been cut short, written to or replaced since it was opened.
+#[derive(Debug)]
+pub struct StreamedMatrix<T> {
+    shards: Vec<Shard>,
+    rows: Range<usize>,
+    columns: usize,
+    block_height: usize,
+    notes: Vec<String>,
+    passes: AtomicUsize,
+    /// Kept between passes, since fresh pages cost as much as reading.
+    buffers: Mutex<Vec<Vec<T>>>,
+}
+
+#[derive(Debug)]
+struct Shard {
+    path: PathBuf,
+    header: Header,
+    stamp: Stamp,
+}
+
+/// What changes when a file does.
+#[derive(Debug, PartialEq, Eq)]
+struct Stamp {
+    length: u64,
+    modified: Option<SystemTime>,
+    #[cfg(unix)]
+    inode: u64,
+}
+
+/// Rows of one shard, numbered as in that shard.
+type Block<'a> = (&'a Shard, Range<usize>);
+
+impl<T: Scalar> StreamedMatrix<T> {
+    /// Reads the headers. The blocks will take at most `memory` bytes together, and a file whose
+    /// type is not `T` takes 64 KiB more.
+    ///
+    /// # Errors
+    /// If there is no file, one is not a whole uncompressed `.npy` file, their widths differ, one is
+    /// complex and `T` is not, or `memory` does not hold two rows.
+    pub fn open(paths: impl IntoIterator<Item = impl AsRef<Path>>, memory: u64) -> Result<Self> {
+        let mut shards: Vec<Shard> = Vec::new();
+        for path in paths {
+            let path = path.as_ref();
+            let shard = Shard::open(path, shards.first()).and_then(|shard| {
+                shard
+                    .header
+                    .dtype
+                    .scalar_type()
+                    .require_readable_as::<T>()
+                    .map(|()| shard)
+            });
+            shards.push(shard.map_err(|error| error.in_file(path.display()))?);
+        }
+        let first = shards
+            .first()
+            .ok_or_else(|| Error::invalid_option("no file was given to stream"))?;
+        let columns = first.header.dim().1;
+        let is_column_major = shards.iter().any(|shard| shard.header.is_column_major);
+        Ok(Self {
+            rows: 0..total_rows(&shards),
+            columns,
+            block_height: block_height(columns, size_of::<T>(), is_column_major, memory)?,
+            notes: Vec::from_iter(first.header.flattening_note()),
+            shards,
+            passes: AtomicUsize::new(0),
+            buffers: Mutex::default(),
+        })
+    }
+
+    /// Narrows the operator to these rows of the files, counted from 0. No other row is read.
+    ///
+    /// # Errors
+    /// If the range reaches past the last row.
+    pub fn with_rows(mut self, rows: Range<usize>) -> Result<Self> {
+        self.rows = rows_within(Some(&rows), self.total_rows())?;
+        Ok(self)
+    }
+
+    /// The rows of all the files together.
+    pub fn total_rows(&self) -> usize {
+        total_rows(&self.shards)
+    }
+
+    /// The passes over the files that have been started.
+    pub fn passes(&self) -> usize {
+        self.passes.load(Ordering::Relaxed)
+    }
+
+    /// The bytes that the blocks take, which may be fewer than were allowed.
+    pub fn memory_bytes(&self) -> u64 {
+        (BUFFERS * self.buffer_length() * size_of::<T>()) as u64
+    }
+
+    /// As [`Loaded::notes`](crate::Loaded::notes).
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    fn buffer_length(&self) -> usize {
+        self.block_height.min(self.rows.len()) * self.columns
+    }
+
+    fn blocks(&self) -> impl Iterator<Item = Block<'_>> {
+        let mut next_first = 0usize;
+        self.shards.iter().flat_map(move |shard| {
+            let (first, height) = (next_first, shard.header.dim().0);
+            next_first = first.saturating_add(height);
+            let [start, end] =
+                [self.rows.start, self.rows.end].map(|row| row.saturating_sub(first).min(height));
+            let starts = (start..end).step_by(self.block_height);
+            starts.map(move |start| (shard, start..end.min(start + self.block_height)))
+        })
+    }
+
+    /// One pass. Each buffer goes to the reading thread empty and comes back full.
+    fn pass(
+        &self,
+        buffers: &mut [Vec<T>],
+        visit: &mut BlockVisitor<'_, T>,
+    ) -> sketch_core::Result<()> {
+        std::thread::scope(|scope| {
+            // Leaving this closure drops our ends of the channels, which stops the thread.
+            let (give_empty, empty) = mpsc::channel::<&mut Vec<T>>();
+            let (give_full, full) = mpsc::channel();
+            let read_ahead = move || {
+                for ((shard, rows), buffer) in self.blocks().zip(empty) {
+                    let outcome =
+                        shard.read(rows.clone(), &mut buffer[..rows.len() * self.columns]);
+                    if give_full
+                        .send(outcome.map(|()| (shard, rows.len(), buffer)))
+                        .is_err()
+                    {
+                        break;
+                    }
+                }
+            };
+            std::thread::Builder::new()
+                .spawn_scoped(scope, read_ahead)
+                .map_err(Error::from)?;
+            // Sending fails only once the thread has read the last block.
+            buffers
+                .iter_mut()
+                .for_each(|buffer| drop(give_empty.send(buffer)));
+            let mut offset = 0;
+            for outcome in full {
+                let (shard, height, buffer) = outcome?;
+                let shape = (height, self.columns).set_f(shard.header.is_column_major);
+                let block = ArrayView2::from_shape(shape, &buffer[..height * self.columns]);
+                visit(
+                    offset,
+                    Storage::Dense(block.map_err(sketch_core::Error::operator)?),
+                )?;
+                offset += height;
+                let _ = give_empty.send(buffer);
+            }
+            Ok(())
+        })
+    }
+}
+
+impl<T: Scalar> Operator for StreamedMatrix<T> {
+    type Elem = T;
+
+    fn dimensions(&self) -> (usize, usize) {
+        (self.rows.len(), self.columns)
+    }
+
+    fn apply_into(
+        &self,
+        x: ArrayView2<'_, T>,
+        out: ArrayViewMut2<'_, T>,
+    ) -> sketch_core::Result<()> {
+        row_blocks::apply_into(self, x, out)
+    }
+
+    fn apply_adjoint_into(
+        &self,
+        y: ArrayView2<'_, T>,
+        out: ArrayViewMut2<'_, T>,
+    ) -> sketch_core::Result<()> {
+        row_blocks::apply_adjoint_into(self, y, out)
+    }
+
+    fn kind(&self) -> Kind {
+        Kind::Dense
+    }
+
+    fn is_streamed(&self) -> bool {
+        true
+    }
+
+    fn for_each_row_block(&self, visit: &mut BlockVisitor<'_, T>) -> sketch_core::Result<()> {
+        self.passes.fetch_add(1, Ordering::Relaxed);
+        let kept = || self.buffers.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut buffers = std::mem::take(&mut *kept());
+        buffers.retain(|buffer| buffer.len() == self.buffer_length());
+        while buffers.len() < BUFFERS {
+            buffers.push(Limits::new(None).zeroed(self.buffer_length())?);
+        }
+        let outcome = self.pass(&mut buffers, visit);
+        *kept() = buffers;
+        outcome
+    }
+}
+
+fn total_rows(shards: &[Shard]) -> usize {
+    shards
+        .iter()
+        .fold(0, |rows, shard| rows.saturating_add(shard.header.dim().0))
+}
+
+fn block_height(
+    columns: usize,
+    entry_bytes: usize,
+    is_column_major: bool,
+    memory: u64,
+) -> Result<usize> {
+    let row_bytes = (columns * entry_bytes).max(1);
+    let allowed = usize::try_from(memory).unwrap_or(usize::MAX) / BUFFERS / row_bytes;
+    if allowed == 0 {
+        let (needed, memory) = (
+            size(BUFFERS as u128 * row_bytes as u128),
+            size(memory.into()),
+        );
+        let message = format!("streaming needs {needed} for two rows, but it was given {memory}");
+        return Err(Error::too_large(message).remedy("memory", "", "to give it more"));
+    }
+    let least = if is_column_major {
+        USEFUL_COLUMN_BYTES / entry_bytes
+    } else {
+        1
+    };
+    Ok(allowed.min(least.max(USEFUL_BLOCK_BYTES / row_bytes)))
+}
+
+impl Shard {
+    fn open(path: &Path, first: Option<&Self>) -> Result<Self> {
+        let stamp = Stamp::of(&fs::metadata(path)?);
+        let source = Source::open(path)?;
+        if !source.is_seekable() || !source.head().starts_with(MAGIC) {
+            return Err(Error::unsupported(
+                "only uncompressed .npy files can be streamed; convert this one first",
+            ));
+        }
+        let header = Header::read(&mut source.into_stream(), Some(stamp.length))?;
+        if let Some(first) = first.filter(|first| first.header.dim().1 != header.dim().1) {
+            let (ours, theirs, other) =
+                (header.dim().1, first.header.dim().1, first.path.display());
+            return Err(Error::malformed(format!(
+                "the shard has {ours} columns, but {other} has {theirs}"
+            )));
+        }
+        // Absolute, so that a change of the working folder does not lose the file.
+        Ok(Self {
+            path: std::path::absolute(path)?,
+            header,
+            stamp,
+        })
+    }
+
+    /// Opens the file for each block, so that any number of shards take one descriptor. The check
+    /// comes after the read, so no changed entry is ever shown.
+    fn read<T: Scalar>(&self, rows: Range<usize>, out: &mut [T]) -> Result<()> {
+        let file = File::open(&self.path).map_err(Error::from);
+        let outcome = file.and_then(|mut file| read_rows(&mut file, &self.header, rows, out));
+        self.require_unchanged()
+            .and(outcome)
+            .map_err(|error| error.in_file(self.path.display()))
+    }
+
+    fn require_unchanged(&self) -> Result<()> {
+        let change = match fs::metadata(&self.path).map(|metadata| Stamp::of(&metadata)) {
+            Ok(stamp) if stamp == self.stamp => return Ok(()),
+            Ok(stamp) if stamp.length < self.stamp.length => format!(
+                "cut short, from {} to {} bytes,",
+                self.stamp.length, stamp.length
+            ),
+            Ok(_) => "changed or replaced".to_owned(),
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => "removed".to_owned(),
+            Err(error) => return Err(error.into()),
+        };
+        Err(Error::new(
+            ErrorKind::Changed,
+            format!("the file was {change} during the run"),
+        ))
+    }
+}
+
+impl Stamp {
+    fn of(metadata: &Metadata) -> Self {
+        Self {
+            length: metadata.len(),
+            modified: metadata.modified().ok(),
+            #[cfg(unix)]
+            inode: std::os::unix::fs::MetadataExt::ino(metadata),
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! One pass over a table, in blocks of rows.
+
+use std::collections::VecDeque;
+use std::fmt;
+
+use ndarray::{Array1, Array2, ArrayView2, s};
+
+use super::Table;
+use crate::limits::Limits;
+use crate::{Error, Result};
+
+/// Consecutive rows of a table.
+#[derive(Debug, Clone)]
+pub struct RowBlock {
+    offset: usize,
+    /// With any target as the last column.
+    rows: Array2<f64>,
+    columns: usize,
+}
+
+impl RowBlock {
+    /// The number of rows in the blocks before this one.
+    pub fn offset(&self) -> usize {
+        self.offset
+    }
+
+    /// The rows, without the target column.
+    pub fn matrix(&self) -> ArrayView2<'_, f64> {
+        self.rows.slice(s![.., ..self.columns])
+    }
+
+    /// These rows of the column named by [`Reader::target`](crate::Reader::target).
+    pub fn target(&self) -> Option<Array1<f64>> {
+        (self.columns < self.rows.ncols()).then(|| self.rows.column(self.columns).to_owned())
+    }
+}
+
+/// An iterator over the rows of a table whose length need not be known. It ends after an error.
+///
+/// ```
+/// let text: &[u8] = b"x,y\n1,2\n3,4\n5,6\n"; // or std::io::stdin()
+/// let mut blocks = sketch_io::Reader::new().open_stream(text, "standard input")?.row_blocks(2)?;
+/// let mut sum = 0.0;
+/// for block in &mut blocks {
+///     sum += block?.matrix().sum();
+/// }
+/// assert_eq!((sum, blocks.rows_read()), (21.0, 3));
+/// # Ok::<(), sketch_io::Error>(())
+/// ```
+pub struct RowBlocks {
+    table: Table,
+    name: String,
+    height: usize,
+    limits: Limits,
+    parsed: VecDeque<f64>,
+    rows_read: usize,
+    has_ended: bool,
+}
+
+impl RowBlocks {
+    pub(crate) fn new(table: Table, name: String, height: usize) -> Self {
+        Self {
+            table,
+            name,
+            height,
+            limits: Limits::new(None),
+            parsed: VecDeque::new(),
+            rows_read: 0,
+            has_ended: false,
+        }
+    }
+
+    /// The columns of each block's matrix.
+    pub fn ncols(&self) -> usize {
+        self.table.plan.columns
+    }
+
+    /// The rows in the blocks so far.
+    pub fn rows_read(&self) -> usize {
+        self.rows_read
+    }
+
+    /// The rows dropped for missing values, which is complete after the last block.
+    pub fn dropped_count(&self) -> usize {
+        self.table.dropped
+    }
+
+    /// As [`Loaded::column_names`](crate::Loaded::column_names).
+    pub fn column_names(&self) -> Option<&[String]> {
+        self.table.plan.labels.columns.as_deref()
+    }
+
+    /// As [`Loaded::target_name`](crate::Loaded::target_name).
+    pub fn target_name(&self) -> Option<&str> {
+        self.table.plan.labels.target.as_deref()
+    }
+
+    /// As [`Loaded::notes`](crate::Loaded::notes), and complete after the last block.
+    pub fn notes(&self) -> Vec<String> {
+        self.table.notes()
+    }
+
+    fn next_block(&mut self) -> Result<Option<RowBlock>> {
+        let (length, mut values) = (self.table.plan.row_length(), Vec::new());
+        let wanted = self.height.saturating_mul(length);
+        loop {
+            let count = self.parsed.len().min(wanted - values.len());
+            self.limits.grow(&mut values, count)?;
+            values.extend(self.parsed.drain(..count));
+            if values.len() == wanted {
+                break;
+            }
+            let Some((pieces, _)) = self.table.next_batch()? else {
+                break;
+            };
+            pieces.iter().for_each(|piece| self.parsed.extend(piece));
+        }
+        let (offset, height) = (self.rows_read, values.len() / length);
+        self.rows_read += height;
+        let rows = Array2::from_shape_vec((height, length), values)
+            .map_err(|error| Error::too_large(error.to_string()))?;
+        Ok((height > 0).then(|| RowBlock {
+            offset,
+            rows,
+            columns: self.ncols(),
+        }))
+    }
+}
+
+impl Iterator for RowBlocks {
+    type Item = Result<RowBlock>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.has_ended {
+            return None;
+        }
+        let block = self
+            .next_block()
+            .map_err(|error| error.in_file(&self.name))
+            .transpose();
+        self.has_ended = !matches!(block, Some(Ok(_)));
+        block
+    }
+}
+
+impl fmt::Debug for RowBlocks {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            formatter,
+            "RowBlocks({}, {} rows read)",
+            self.name, self.rows_read
+        )
+    }
+}

@@ -1,0 +1,337 @@
+//! From a table's sample and the user's options to a plan for parsing its rows.
+
+use super::cells::{Dialect, Separator};
+use super::layout::Layout;
+use super::number::{Content, Convention, DecimalMark};
+use super::sample::{Record, Sample};
+use super::write::unguarded;
+use crate::error::{counted, excerpt};
+use crate::loaded::Labels;
+use crate::{Error, Reader, Result};
+
+/// What to do with a cell.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    /// Parse it into this place of the row.
+    Value(usize),
+    Skip,
+    /// It has been blank so far and has no name, so it must stay blank.
+    Blank,
+}
+
+pub(super) struct Plan {
+    pub(super) dialect: Dialect,
+    pub(super) convention: Convention,
+    pub(super) roles: Vec<Role>,
+    /// Of all the file's columns; empty if it has no header.
+    pub(super) names: Vec<String>,
+    pub(super) is_numeric: Vec<bool>,
+    pub(super) labels: Labels,
+    /// A parsed row is this many values, and then any target.
+    pub(super) columns: usize,
+    pub(super) has_target: bool,
+    pub(super) drops_missing: bool,
+    /// Where the data start in the sample's text, and on which line of the file.
+    pub(super) start: usize,
+    pub(super) first_line: usize,
+    pub(super) notes: Vec<String>,
+}
+
+impl Plan {
+    pub(super) fn new(sample: &Sample<'_>, options: &Reader) -> Result<Self> {
+        let layout = Layout::find(sample, options)?;
+        let data = &sample.records[layout.first_data..];
+        let Some(first) = data.first() else {
+            return Err(Error::malformed("the table has no rows of data"));
+        };
+        require_clear_commas(sample, &layout, options)?;
+        let mut notes = preamble_notes(sample, &layout, options);
+        let names = names(sample, &layout, options, &mut notes);
+        let (mut roles, usual) = usual_columns(&names, layout.width, data);
+        let selection = options
+            .wanted
+            .resolve(&names, layout.width, usual.clone())?;
+        let chosen: Vec<usize> = selection
+            .columns
+            .iter()
+            .copied()
+            .chain(selection.target)
+            .collect();
+        chosen
+            .iter()
+            .enumerate()
+            .for_each(|(place, &column)| roles[column] = Role::Value(place));
+        if options.wanted.columns.is_empty() {
+            notes.extend(unusual_column_notes(&roles, &usual));
+        }
+        let convention = convention(data, &chosen, sample.separator, options);
+        if convention.mark == DecimalMark::Comma && options.decimal.is_none() {
+            notes.push("read commas as decimal marks".to_owned());
+        }
+        let name = |&column: &usize| names.get(column).cloned();
+        let has_labels = !layout.is_numeric[0] && first.content(0) == Content::Text;
+        let (start, first_line) = data_start(sample, &layout, has_labels);
+        Ok(Self {
+            dialect: Dialect {
+                separator: sample.separator,
+                has_labels,
+            },
+            convention,
+            roles,
+            labels: Labels {
+                columns: selection.columns.iter().map(name).collect(),
+                target: selection.target.as_ref().and_then(name),
+            },
+            names,
+            is_numeric: layout.is_numeric,
+            columns: selection.columns.len(),
+            has_target: selection.target.is_some(),
+            drops_missing: options.drop_missing,
+            start,
+            first_line,
+            notes,
+        })
+    }
+
+    pub(super) fn row_length(&self) -> usize {
+        self.columns + usize::from(self.has_target)
+    }
+}
+
+/// Where to start parsing: early enough to meet rows whose label the sample took for a comment.
+fn data_start(sample: &Sample<'_>, layout: &Layout<'_>, has_labels: bool) -> (usize, usize) {
+    let first = &sample.records[layout.first_data];
+    let above = layout
+        .first_data
+        .checked_sub(1)
+        .filter(|_| has_labels && layout.header.is_some());
+    let start = above.and_then(|above| {
+        sample
+            .separator
+            .record(sample.text, sample.records[above].place)
+    });
+    let start = start.map_or(first.place, |(_, end)| end);
+    (
+        start,
+        first.line - crate::text::count_lines(&sample.text[start..first.place]),
+    )
+}
+
+/// Refuses lines like `1,234` or `2,05`, which are two cells or one number.
+fn require_clear_commas(sample: &Sample<'_>, layout: &Layout<'_>, options: &Reader) -> Result<()> {
+    let data = &sample.records[layout.first_data..];
+    let has_comma = |row: &&Record<'_>| {
+        !row.cells[0].is_quoted && row.cells[0].bytes.contains(&b',') && row.numbers() > 0
+    };
+    let is_pair = |row: &Record<'_>| {
+        let line = sample.line_text(row);
+        row.cells.len() == 2
+            && !line.contains([' ', '.'])
+            && Content::of(line.as_bytes()).is_number()
+    };
+    let doubtful = match sample.separator {
+        _ if options.separator.is_some() || options.decimal.is_some() => None,
+        Separator::None => data.iter().find(has_comma),
+        Separator::Comma
+            if layout.header.is_none()
+                && layout.commented_header.is_none()
+                && data.iter().all(is_pair) =>
+        {
+            let is_under_name = sample.records[..layout.first_data]
+                .last()
+                .is_some_and(|name| name.line + 1 == data[0].line);
+            let is_grouped = |row: &Record<'_>| {
+                matches!(
+                    Content::of(sample.line_text(row).as_bytes()),
+                    Content::Either { .. }
+                )
+            };
+            let has_leading_zero = |row: &Record<'_>| matches!(row.cells[1].bytes, [b'0', _, ..]);
+            data.first().filter(|_| {
+                is_under_name || data.iter().all(is_grouped) || data.iter().any(has_leading_zero)
+            })
+        }
+        _ => None,
+    };
+    doubtful.map_or(Ok(()), |row| {
+        let message = format!(
+            "{} may be two cells or one number",
+            excerpt(&sample.line_text(row))
+        );
+        let error = Error::ambiguous(message).at_line(row.line).remedy(
+            "separator",
+            "comma",
+            "if it is two",
+        );
+        let error = error.remedy("decimal", "comma", "if the comma is a decimal mark");
+        Err(error.remedy("decimal", "point", "if it groups thousands"))
+    })
+}
+
+fn preamble_notes(sample: &Sample<'_>, layout: &Layout<'_>, options: &Reader) -> Vec<String> {
+    const MOST_QUOTED: usize = 5;
+    let (above, first) = (
+        &sample.records[..layout.first_data],
+        &sample.records[layout.first_data],
+    );
+    let skipped: Vec<_> = (0..above.len())
+        .filter(|&place| Some(place) != layout.header)
+        .map(|place| &above[place])
+        .collect();
+    let quote = |record: &&Record<'_>| {
+        format!(
+            "skipped line {}, above the data: {}",
+            record.line,
+            excerpt(&sample.line_text(record))
+        )
+    };
+    let mut notes: Vec<_> = skipped.iter().take(MOST_QUOTED).map(quote).collect();
+    if skipped.len() > MOST_QUOTED {
+        notes.push(format!(
+            "skipped {} above the data",
+            counted(skipped.len() - MOST_QUOTED, "more line")
+        ));
+    }
+    let dialect = Dialect {
+        separator: sample.separator,
+        has_labels: false,
+    };
+    let lines = sample.text[..first.place].split_inclusive(|&byte| byte == b'\n');
+    let comments = lines.filter(|line| dialect.is_comment(line)).count();
+    match &layout.commented_header {
+        Some(header) => notes.push(format!(
+            "took the column names from the comment on line {}",
+            header.line
+        )),
+        None if layout.header.is_none() && options.header.is_none() && layout.counts_up(first) => {
+            notes.push(format!(
+                "read line {} as data, though its numbers could be a header",
+                first.line
+            ));
+        }
+        None => {}
+    }
+    let comments = comments.saturating_sub(usize::from(layout.commented_header.is_some()));
+    if comments > 0 {
+        notes.push(format!(
+            "skipped {} above the data",
+            counted(comments, "comment line")
+        ));
+    }
+    notes
+}
+
+fn names(
+    sample: &Sample<'_>,
+    layout: &Layout<'_>,
+    options: &Reader,
+    notes: &mut Vec<String>,
+) -> Vec<String> {
+    let Some(header) = layout
+        .header
+        .map(|place| &sample.records[place])
+        .or(layout.commented_header.as_ref())
+    else {
+        return Vec::new();
+    };
+    if options.encoding.is_none()
+        && header
+            .cells
+            .iter()
+            .any(|cell| str::from_utf8(cell.bytes).is_err())
+    {
+        notes.push("the column names are not UTF-8, and were read as Windows-1252; give the encoding if they look garbled".to_owned());
+    }
+    let corner = layout.is_header_short.then(String::new);
+    let names = corner
+        .into_iter()
+        .chain(header.cells.iter().map(|cell| unguarded(cell.text())));
+    names.take(layout.width).collect()
+}
+
+/// The columns to take if none is named: not pandas's index, nor those with no name and no value.
+fn usual_columns(names: &[String], width: usize, data: &[Record<'_>]) -> (Vec<Role>, Vec<usize>) {
+    let is_blank = |column: usize| {
+        names.get(column).is_none_or(String::is_empty)
+            && data.iter().all(|row| row.is_blank(column))
+    };
+    let roles: Vec<_> = (0..width)
+        .map(|column| {
+            if width > 1 && is_blank(column) {
+                Role::Blank
+            } else {
+                Role::Skip
+            }
+        })
+        .collect();
+    let is_index = |column: usize| {
+        let name = names.get(column).map(String::as_str);
+        width > 1
+            && name.is_some_and(|name| {
+                (column == 0 && name.is_empty())
+                    || name == "Unnamed: 0"
+                    || name.starts_with("Unnamed: 0.")
+            })
+    };
+    let usual = (0..width)
+        .filter(|&column| roles[column] == Role::Skip && !is_index(column))
+        .collect();
+    (roles, usual)
+}
+
+fn unusual_column_notes(roles: &[Role], usual: &[usize]) -> Vec<String> {
+    let is_index =
+        |column: &usize| roles[*column] == Role::Skip && usual.binary_search(column).is_err();
+    let indices = (0..roles.len()).filter(is_index);
+    let mut notes: Vec<_> = indices
+        .map(|column| format!("skipped column {}, an index with no name", column + 1))
+        .collect();
+    let blank = roles.iter().filter(|&&role| role == Role::Blank).count();
+    if blank > 0 {
+        notes.push(format!(
+            "skipped {} with no name and no values",
+            counted(blank, "column")
+        ));
+    }
+    notes
+}
+
+/// The convention of the first number that shows one.
+fn convention(
+    data: &[Record<'_>],
+    chosen: &[usize],
+    separator: Separator,
+    options: &Reader,
+) -> Convention {
+    if let Some(mark) = options.decimal {
+        return Convention {
+            mark,
+            is_mark_known: true,
+            groups_thousands: true,
+        };
+    }
+    let cells = data.iter().flat_map(|row| {
+        chosen
+            .iter()
+            .filter_map(move |&column| Some((*row.cells.get(column)?, row.content(column))))
+    });
+    let mut marked = cells
+        .filter_map(|(cell, content)| match content {
+            Content::Marked(mark, _) => Some((mark, cell)),
+            _ => None,
+        })
+        .peekable();
+    let shown = marked.peek().map(|(mark, _)| *mark);
+    let mark = shown.unwrap_or(DecimalMark::Point);
+    let other = if mark == DecimalMark::Point {
+        b','
+    } else {
+        b'.'
+    };
+    Convention {
+        mark,
+        // Semicolons come from the countries where `1.234` is over a thousand.
+        is_mark_known: shown.is_some() || separator != Separator::Semicolon,
+        groups_thousands: marked.any(|(shown, cell)| shown == mark && cell.bytes.contains(&other)),
+    }
+}

@@ -1,0 +1,290 @@
+//! Parsing a table's rows by its plan.
+
+use super::cells::{After, Cell, Separator};
+use super::number::{Content, DecimalMark};
+use super::plan::{Plan, Role};
+use crate::error::{counted, excerpt};
+use crate::selection::fold;
+use crate::text::{Chunk, after_last_line, decode, first_line};
+use crate::{Error, ErrorKind, Result};
+
+const TOTAL_LABELS: [&str; 7] = [
+    "total",
+    "totals",
+    "grand total",
+    "sum",
+    "summe",
+    "gesamt",
+    "totale",
+];
+
+/// The rows of one chunk.
+#[derive(Debug, Default)]
+pub(super) struct Piece {
+    pub(super) values: Vec<f64>,
+    /// Counted among the chunk's data rows.
+    pub(super) dropped: Vec<usize>,
+    pub(super) comments: usize,
+    pub(super) empty_rows: usize,
+    pub(super) totals_line: Option<usize>,
+}
+
+impl Plan {
+    pub(super) fn parse(&self, chunk: &Chunk) -> Result<Piece> {
+        let totals = if chunk.is_last {
+            self.totals_row(&chunk.bytes)
+        } else {
+            None
+        };
+        let text = &chunk.bytes[..];
+        let mut piece = Piece {
+            totals_line: totals.map(|place| chunk.line_at(place)),
+            ..Piece::default()
+        };
+        let (mut place, mut rows) = (0, 0);
+        while place < text.len() {
+            let rest = &text[place..];
+            let is_plain = matches!(rest[0], b'0'..=b'9' | b'-');
+            if !is_plain && self.dialect.is_comment(rest) {
+                piece.comments += 1;
+            } else if !is_plain && self.dialect.separator.is_empty_row(rest) {
+                piece.empty_rows += 1;
+            } else if totals != Some(place) {
+                let start = piece.values.len();
+                piece.values.resize(start + self.row_length(), 0.0);
+                let is_whole;
+                (place, is_whole) = self.parse_row(chunk, place, &mut piece.values[start..])?;
+                if !is_whole {
+                    piece.values.truncate(start);
+                    piece.dropped.push(rows);
+                }
+                rows += 1;
+                continue;
+            }
+            place += first_line(rest).len() + 1;
+        }
+        Ok(piece)
+    }
+
+    /// Returns where the next record starts, and whether no value is missing.
+    #[inline]
+    fn parse_row(&self, chunk: &Chunk, start: usize, row: &mut [f64]) -> Result<(usize, bool)> {
+        let (text, separator) = (&chunk.bytes[..], self.dialect.separator);
+        let (mut place, mut column, mut is_whole) = (start, 0, true);
+        loop {
+            let role = self.roles.get(column).copied().unwrap_or(Role::Blank);
+            let after = if let Role::Value(slot) = role
+                && let Some((value, after)) = self.plain_number(text, place)
+            {
+                row[slot] = value;
+                after
+            } else {
+                let fault =
+                    |error: Error| error.at_line(chunk.line_at(place)).at_column(column + 1);
+                let (cell, after) = separator.cell(text, place).ok_or_else(|| {
+                    fault(Error::malformed(
+                        "the cell's quote is not closed, or text follows its closing quote",
+                    ))
+                })?;
+                match role {
+                    Role::Value(slot) => match self.value(cell) {
+                        Ok(value) => row[slot] = value,
+                        Err(Content::Missing) if self.drops_missing => is_whole = false,
+                        Err(_) if !self.has_right_width(text, start) => {
+                            return Err(self.ragged(chunk, start));
+                        }
+                        Err(content) => {
+                            return Err(fault(self.bad_cell(
+                                cell,
+                                content,
+                                column,
+                                chunk.line_at(start),
+                            )));
+                        }
+                    },
+                    Role::Blank if !cell.bytes.is_empty() && column >= self.roles.len() => {
+                        return Err(self.ragged(chunk, start));
+                    }
+                    Role::Blank if !cell.bytes.is_empty() => {
+                        let error = Error::ambiguous(
+                            "the column has no name and starts with no values, but has one here",
+                        );
+                        return Err(fault(error.remedy("columns", "", "to say which to read")));
+                    }
+                    Role::Blank | Role::Skip => {}
+                }
+                after
+            };
+            (place, column) = (after.place, column + 1);
+            if after.ends_record {
+                return if column < self.roles.len() {
+                    Err(self.ragged(chunk, start))
+                } else {
+                    Ok((place, is_whole))
+                };
+            }
+        }
+    }
+
+    /// The fast path: a number that is parsed where it stands.
+    #[inline(always)]
+    fn plain_number(&self, text: &[u8], place: usize) -> Option<(f64, After)> {
+        let separator = self.dialect.separator;
+        let start = separator.skip_padding(text, place);
+        let (value, length) = self
+            .convention
+            .leading_number(&text[start..], separator == Separator::Comma)?;
+        Some((value, separator.after(text, start + length)?))
+    }
+
+    fn value(&self, cell: Cell<'_>) -> Result<f64, Content> {
+        match self.convention.leading_number(cell.bytes, false) {
+            Some((value, length)) if length == cell.bytes.len() => Ok(value),
+            _ => {
+                let content = Content::of(cell.bytes);
+                self.convention
+                    .value(content)
+                    .filter(|value| value.is_finite())
+                    .ok_or(content)
+            }
+        }
+    }
+
+    /// The start of the last row, if it is the only one labelled as a total.
+    fn totals_row(&self, text: &[u8]) -> Option<usize> {
+        let separator = self.dialect.separator;
+        let mut lines = std::iter::successors(Some(text.len()), |&end| {
+            Some(after_last_line(&text[..end.checked_sub(1)?]).unwrap_or(0))
+        })
+        .skip(1);
+        let start = lines.find(|&start| {
+            !self.dialect.is_comment(&text[start..]) && !separator.is_empty_row(&text[start..])
+        })?;
+        let (cells, _) = separator.record(text, start)?;
+        let label = cells.iter().find(|cell| !cell.bytes.is_empty())?;
+        let is_total = TOTAL_LABELS.contains(&fold(&label.text()).trim_end_matches(':'));
+        let is_on_one_line = self.dialect.after_last_record(&text[..start]).unwrap_or(0) == start;
+        (is_total && is_on_one_line && memchr::memmem::find(&text[..start], label.bytes).is_none())
+            .then_some(start)
+    }
+
+    fn has_right_width(&self, text: &[u8], start: usize) -> bool {
+        self.dialect
+            .separator
+            .record(text, start)
+            .is_none_or(|(cells, _)| {
+                cells
+                    .get(self.roles.len()..)
+                    .is_some_and(|extra| extra.iter().all(|cell| cell.bytes.is_empty()))
+            })
+    }
+
+    #[cold]
+    fn ragged(&self, chunk: &Chunk, start: usize) -> Error {
+        let separator = self.dialect.separator;
+        let cells = separator
+            .record(&chunk.bytes, start)
+            .map_or(0, |(cells, _)| cells.len());
+        let (line, width) = (
+            excerpt(&decode(first_line(&chunk.bytes[start..]))),
+            self.roles.len(),
+        );
+        let message = format!(
+            "the row has {}, but the table has {}: {line}",
+            counted(cells, "cell"),
+            counted(width, "column")
+        );
+        let error = Error::malformed(message).at_line(chunk.line_at(start));
+        match separator {
+            _ if chunk.line_at(start) == self.first_line => error.remedy(
+                "skip_lines",
+                self.first_line,
+                "if the table starts below it",
+            ),
+            Separator::Comma if cells.max(width) == 2 => {
+                error.remedy("decimal", "comma", "if the commas are decimal marks")
+            }
+            _ => error,
+        }
+    }
+
+    #[cold]
+    fn bad_cell(&self, cell: Cell<'_>, content: Content, column: usize, line: usize) -> Error {
+        let text = excerpt(&cell.text());
+        let name = self.names.get(column).filter(|name| !name.is_empty());
+        let place = name.map_or("the cell".to_owned(), |name| {
+            format!("the cell under {}", excerpt(name))
+        });
+        let exclude = |error: Error| {
+            let is_word = |name: &&String| {
+                name.chars()
+                    .all(|letter| letter.is_alphanumeric() || "_.".contains(letter))
+            };
+            let column = name
+                .filter(is_word)
+                .cloned()
+                .unwrap_or_else(|| (column + 1).to_string());
+            error.remedy("exclude", column, "to leave the column out")
+        };
+        match content {
+            Content::Missing => {
+                let what = if cell.bytes.is_empty() {
+                    "blank".to_owned()
+                } else {
+                    format!("{text}, a missing value")
+                };
+                let error = Error::new(ErrorKind::MissingValue, format!("{place} is {what}"));
+                exclude(error.remedy("drop_missing", "", "to drop such rows"))
+            }
+            Content::Either {
+                written,
+                as_decimal,
+                as_thousands,
+            } => {
+                let [decimal, thousands] = if written == DecimalMark::Point {
+                    ["point", "comma"]
+                } else {
+                    ["comma", "point"]
+                };
+                let error = Error::ambiguous(format!(
+                    "{place} is {text}, which may be {as_decimal} or {as_thousands}"
+                ));
+                error.remedy("decimal", decimal, "for the first").remedy(
+                    "decimal",
+                    thousands,
+                    "for the second",
+                )
+            }
+            Content::Marked(mark, _) if mark != self.convention.mark => {
+                let [found, used] = if mark == DecimalMark::Point {
+                    ["point", "comma"]
+                } else {
+                    ["comma", "point"]
+                };
+                let error = Error::ambiguous(format!(
+                    "{place} is {text}, with a decimal {found}, but the table is being read with a decimal {used}"
+                ));
+                exclude(error.remedy("decimal", found, "if all of its numbers are written so"))
+            }
+            Content::Plain(_) | Content::Marked(..) => exclude(Error::new(
+                ErrorKind::NotANumber,
+                format!("{place} is {text}, which is infinite"),
+            )),
+            Content::Text => {
+                let error = exclude(Error::new(
+                    ErrorKind::NotANumber,
+                    format!("{place} is {text}, which is not a number"),
+                ));
+                match self.names.is_empty() && self.is_numeric[column] {
+                    true if line == self.first_line => {
+                        error.remedy("header", "yes", "if the line holds names")
+                    }
+                    true => {
+                        error.remedy("skip_lines", line - 1, "if the table starts with this line")
+                    }
+                    false => error,
+                }
+            }
+        }
+    }
+}
