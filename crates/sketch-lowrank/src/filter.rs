@@ -58,6 +58,23 @@ impl Filter {
         Self(Shape::Polynomial(coefficients.into_iter().collect()))
     }
 
+    /// `χ(value)`. It is what `sketch_theory::Spectrum::predict_filtered` needs to predict the error.
+    pub fn gain(&self, value: f64) -> f64 {
+        match &self.0 {
+            Shape::Power(steps) => value * value.abs().powf(2.0 * *steps as f64),
+            Shape::Chebyshev { steps, cutoff } => {
+                let (degree, x) = (2.0 * *steps as f64 + 1.0, value / cutoff);
+                match x.abs() > 1.0 {
+                    true => (degree * x.abs().acosh()).cosh().copysign(x),
+                    false => (degree * x.acos()).cos(),
+                }
+            }
+            Shape::Polynomial(terms) => {
+                value * evaluate(terms, (value * value).into()).taylor[0].re
+            }
+        }
+    }
+
     pub(crate) fn require_valid(&self) -> Result<()> {
         let steps = match &self.0 {
             Shape::Power(_) => 0,

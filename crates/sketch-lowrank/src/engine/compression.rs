@@ -24,8 +24,9 @@ impl<T: Scalar> Problem<'_, T> {
         let mut sum = try_zeros("the Gram matrix", order, order)?;
         if !self.is_dense()? {
             let all: Vec<usize> = (0..order).collect();
-            let panels = sum.axis_chunks_iter_mut(Axis(1), IDENTITY_WIDTH);
-            for (mut panel, indices) in panels.zip(all.chunks(IDENTITY_WIDTH)) {
+            let width = self.affordable_width(IDENTITY_WIDTH);
+            let panels = sum.axis_chunks_iter_mut(Axis(1), width);
+            for (mut panel, indices) in panels.zip(all.chunks(width)) {
                 panel.assign(&self.normal_times(&unit_vectors(order, indices)?)?);
             }
             return Ok(sum);
@@ -62,10 +63,16 @@ impl<T: Scalar> Problem<'_, T> {
     /// The squared norm of each column of `A·x`.
     pub(crate) fn image_squares(&self, x: &ArrayRef2<T>) -> Result<Vec<f64>> {
         let mut squares = ndarray::Array1::zeros(x.ncols());
-        self.for_each_image(Some(x), &mut |image| {
-            squares += &ndarray::aview1(&column_norms(&image)).pow2();
-            Ok(())
-        })?;
+        let width = self.affordable_width(x.ncols());
+        for (mut part, x) in squares
+            .axis_chunks_iter_mut(Axis(0), width)
+            .zip(x.axis_chunks_iter(Axis(1), width))
+        {
+            self.for_each_image(Some(&x), &mut |image| {
+                part += &ndarray::aview1(&column_norms(&image)).pow2();
+                Ok(())
+            })?;
+        }
         self.share().sum(&mut squares)?;
         Ok(squares.to_vec())
     }

@@ -11,9 +11,8 @@ use super::residual::ratio;
 /// An eigendecomposition of order `n` takes as long as this many times `n³` operations of a product.
 pub(crate) const EIGEN_COST: f64 = 40.0;
 pub(crate) const DEFAULT_MAX_PASSES: usize = 2000;
-/// Bytes of the basis, and of one block, for a streamed matrix, unless the rank needs more.
+/// Bytes of the basis for a streamed matrix, unless the rank needs more.
 const STREAMED_BASIS_BYTES: usize = 64 << 20;
-const STREAMED_BLOCK_BYTES: usize = 16 << 20;
 
 /// The Hermitian matrix whose eigenvalues are wanted.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -150,10 +149,7 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
         let order = self.problem.columns();
         let line = (64 / size_of::<T>()).max(8);
         let width = match self.problem.is_streamed {
-            true => {
-                let affordable = STREAMED_BLOCK_BYTES / size_of::<T>() / order;
-                (rank + 8).max(32).min(affordable).max(4)
-            }
+            true => self.problem.affordable_width((rank + 8).max(32)),
             false => (rank / 8).clamp(line, 32).next_multiple_of(line),
         };
         width.min(order)

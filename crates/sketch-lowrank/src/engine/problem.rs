@@ -12,6 +12,9 @@ use sketch_dense::power_of_two_near;
 use super::blocks::{gaussian_block, scale};
 use crate::settings::Settings;
 
+/// Bytes of one block of vectors, for a streamed matrix. A product holds several such blocks.
+const STREAMED_BLOCK_BYTES: usize = 16 << 20;
+
 /// What the observer is told.
 #[derive(Default)]
 struct Status {
@@ -100,6 +103,16 @@ impl<'a, T: Scalar> Problem<'a, T> {
 
     pub(crate) fn largest_rank(&self) -> usize {
         self.rows().min(self.columns())
+    }
+
+    /// `wanted`, or fewer if blocks so wide would crowd the memory that streaming is meant to save.
+    pub(crate) fn affordable_width(&self, wanted: usize) -> usize {
+        let length = match self.a.kind() {
+            _ if !self.is_streamed => return wanted,
+            Kind::MatrixFree => self.columns().max(self.rows()),
+            _ => self.columns(),
+        };
+        wanted.min((STREAMED_BLOCK_BYTES / size_of::<T>() / length).max(4))
     }
 
     pub(crate) fn share(&self) -> RowShare<'a> {

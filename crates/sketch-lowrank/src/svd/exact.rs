@@ -17,7 +17,7 @@ const LARGEST_STREAMED_ORDER: usize = 1024;
 pub(super) fn costs_no_more_than_krylov<T: Scalar>(problem: &Problem<'_, T>, rank: usize) -> bool {
     let (rows, order) = (problem.rows() as f64, problem.columns() as f64);
     let vectors = 3.0 * rank as f64 + 50.0;
-    if order <= vectors {
+    if order <= vectors && problem.affordable_width(32) == 32 {
         return true;
     }
     let shows_dense_rows = problem.norm.is_some() && problem.entries == rows * order;

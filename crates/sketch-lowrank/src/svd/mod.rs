@@ -12,5 +12,6 @@ mod subspace;
 pub(crate) use builder::Goal;
 pub use builder::{Method, Svd, svd};
 pub(crate) use projection::project;
+pub(crate) use result::Outcome;
 pub use result::TruncatedSvd;
-pub(crate) use result::{Outcome, smallest_rank};
+use result::{is_down_to_rounding, smallest_rank};

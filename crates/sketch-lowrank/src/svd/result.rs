@@ -154,11 +154,17 @@ impl<T: Scalar> Outcome<T> {
 
 /// The fewest of `values`, at least one, to keep so that the others and `residual` together are
 /// within `allowed`.
-pub(crate) fn smallest_rank(values: &[f64], residual: Residual, allowed: f64) -> Option<usize> {
+pub(super) fn smallest_rank(values: &[f64], residual: Residual, allowed: f64) -> Option<usize> {
     let mut error = residual.high();
     let droppable = values[1..].iter().rev().take_while(|value| {
         error = error.hypot(**value);
         error <= allowed
     });
     (residual.high() <= allowed).then(|| values.len() - droppable.count())
+}
+
+/// Whether more values would only fit rounding.
+pub(super) fn is_down_to_rounding<T: Scalar>(values: &[f64], residual: Residual) -> bool {
+    values[values.len() - 1] <= T::EPSILON * values[0]
+        || residual.norm <= 8.0 * T::EPSILON * norm_of(values)
 }

@@ -5,10 +5,8 @@ use sketch_core::{Adjoint, Result, Scalar};
 
 use super::exact::{Exact, costs_no_more_than_krylov};
 use super::refinement::refine;
-use super::{Goal, Method, Outcome, Svd, project, smallest_rank};
-use crate::engine::accuracy::{
-    error_of_root, largest_relative_error, survives_squaring, zero_level,
-};
+use super::{Goal, Method, Outcome, Svd, is_down_to_rounding, project, smallest_rank};
+use crate::engine::accuracy::{error_of_root, largest_relative_error, survives_squaring};
 use crate::engine::lanczos::{Lanczos, Product};
 use crate::engine::problem::Problem;
 use crate::engine::residual::{Residual, norm_of, ratio};
@@ -17,7 +15,7 @@ use crate::engine::residual::{Residual, norm_of, ratio};
 const FIRST_RANK: usize = 16;
 /// A streamed wide matrix is transposed only if its vectors are longer than this, since each step
 /// then takes two passes.
-const LONGEST_STREAMED_VECTOR: usize = 1 << 16;
+const LONGEST_STREAMED_VECTOR: usize = 1 << 15;
 
 /// Leading right singular vectors, with their values.
 pub(super) struct RightVectors<T> {
@@ -175,9 +173,8 @@ impl<'p, 'a, T: Scalar> Search<'p, 'a, T> {
             if let Some(enough) = smallest_rank(values, residual, allowed) {
                 return Ok(right.truncated(enough, residual));
             }
-            let is_exhausted = values[rank - 1] <= T::EPSILON * values[0]
-                || residual.norm <= zero_level::<T>(norm_of(values), 1) / 2.0;
-            if rank == limit || is_exhausted || problem.passes() >= self.options.max_passes {
+            let is_stuck = rank == limit || is_down_to_rounding::<T>(values, residual);
+            if is_stuck || problem.passes() >= self.options.max_passes {
                 return Ok(right.truncated(rank, residual));
             }
             // No later value is larger than the last, so at least this many more are needed.

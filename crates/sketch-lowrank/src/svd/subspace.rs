@@ -4,8 +4,9 @@ use ndarray::{Array2, s};
 use sketch_core::{Real, Result, Scalar, orthonormalize};
 use sketch_dense::{column_norms, inner, to_adjoint};
 
+use super::pilot::Pilot;
 use super::refinement::squared_errors;
-use super::{Goal, Method, Outcome, Svd, pilot, smallest_rank};
+use super::{Goal, Method, Outcome, Svd, is_down_to_rounding, smallest_rank};
 use crate::engine::accuracy::{error_of_root, largest_relative_error};
 use crate::engine::blocks::{deflated, factor_whole, gaussian_block, joined};
 use crate::engine::problem::Problem;
@@ -85,15 +86,21 @@ fn within_error<T: Scalar>(
         let (residual, values) = (residual_of(problem, &factors)?, factors.wide_values());
         let allowed = max_error * problem.whole_norm(residual.norm, norm_of(&values));
         let enough = smallest_rank(&values, residual, allowed);
-        if enough.is_some() || size == limit || problem.passes() >= options.max_passes {
+        let is_stuck = size == limit || is_down_to_rounding::<T>(&values, residual);
+        if enough.is_some() || is_stuck || problem.passes() >= options.max_passes {
             return Ok((factors, residual, enough.unwrap_or(size)));
         }
+        let pilot = Pilot {
+            values: &values,
+            residual: residual.norm,
+            count: limit,
+        };
         let planned;
-        (planned, power) = pilot::plan(&values, residual.norm, limit, allowed, &options.filter);
+        (planned, power) = pilot.plan(allowed)?;
         let spare = options.oversample.unwrap_or(DEFAULT_OVERSAMPLE);
         size = planned
-            .max(size + size / 4)
             .saturating_add(spare)
+            .max(size + size / 2)
             .min(limit);
     }
 }

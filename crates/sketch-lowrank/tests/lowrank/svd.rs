@@ -200,7 +200,7 @@ fn max_error_gives_the_smallest_rank() {
             );
             // A fixed number of power steps cannot promise the best approximation.
             let spare = if method == Method::Subspace {
-                least / 2
+                least / 8 + 1
             } else {
                 0
             };
