@@ -1,6 +1,6 @@
 //! New matrices, and copies in a chosen layout.
 
-use ndarray::{Array2, ArrayRef2, ArrayView2, ArrayViewMut2, Axis};
+use ndarray::{Array2, ArrayRef2, ArrayView2, ArrayViewMut2, Axis, s};
 
 use crate::Scalar;
 
@@ -31,18 +31,47 @@ pub fn to_column_major<T: Scalar>(a: &ArrayRef2<T>) -> Array2<T> {
 
 /// Copies between layouts in tiles that stay in cache.
 pub(crate) fn copy_in_tiles<T: Scalar>(mut to: ArrayViewMut2<'_, T>, from: ArrayView2<'_, T>) {
-    const TILE: usize = 32;
+    const TILE: usize = 64;
     let rows_are_near = |strides: &[isize]| strides[0].abs() < strides[1].abs();
     if from.is_empty() || rows_are_near(to.strides()) == rows_are_near(from.strides()) {
         return to.assign(&from);
     }
+    let (mut to, from) = match rows_are_near(to.strides()) {
+        true => (to.reversed_axes(), from.reversed_axes()),
+        false => (to, from),
+    };
     let bands = to.axis_chunks_iter_mut(Axis(0), TILE);
-    for (mut to, from) in bands.zip(from.axis_chunks_iter(Axis(0), TILE)) {
-        let tiles = to.axis_chunks_iter_mut(Axis(1), TILE);
-        for (mut to, from) in tiles.zip(from.axis_chunks_iter(Axis(1), TILE)) {
-            to.assign(&from);
+    for (to, from) in bands.zip(from.axis_chunks_iter(Axis(0), TILE)) {
+        transpose_band(to, from);
+    }
+}
+
+/// Copies a few rows of a column-major matrix into a row-major one, four columns at a time.
+fn transpose_band<T: Scalar>(mut to: ArrayViewMut2<'_, T>, from: ArrayView2<'_, T>) {
+    let is_plain = to.stride_of(Axis(1)) == 1 && from.stride_of(Axis(0)) == 1;
+    let grouped = if is_plain { to.ncols() / 4 * 4 } else { 0 };
+    let mut rows: Vec<_> = to
+        .rows_mut()
+        .into_iter()
+        .filter_map(|row| row.into_slice())
+        .collect();
+    for first in (0..grouped).step_by(4) {
+        let column = |index| {
+            from.index_axis_move(Axis(1), first + index)
+                .to_slice()
+                .unwrap_or_default()
+        };
+        let entries = column(0)
+            .iter()
+            .zip(column(1))
+            .zip(column(2))
+            .zip(column(3));
+        for (row, (((&a, &b), &c), &d)) in rows.iter_mut().zip(entries) {
+            row[first..first + 4].copy_from_slice(&[a, b, c, d]);
         }
     }
+    to.slice_mut(s![.., grouped..])
+        .assign(&from.slice(s![.., grouped..]));
 }
 
 #[cfg(target_os = "linux")]

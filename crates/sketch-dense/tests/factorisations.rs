@@ -111,6 +111,16 @@ fn banded_factor<T: Scalar>() {
     assert_close(&qr_factor(&a).unwrap(), &qr(&a).unwrap().1);
 }
 
+fn tall_blocks<T: Scalar>() {
+    let a = irregular::<T>(1_301, 131);
+    let expected = schoolbook(&to_adjoint(&a), &a);
+    for mut a in [to_column_major(&a), a] {
+        assert_close(&gram(&a), &expected);
+        solve_upper_from_right(&cholesky(&expected).unwrap(), &mut a);
+        assert_orthonormal(&a);
+    }
+}
+
 fn hermitian_routines<T: Scalar>() {
     for order in [1, 2, 17, 140] {
         let a = gram(&irregular::<T>(4 * order, order));
@@ -152,7 +162,13 @@ macro_rules! in_every_scalar_type {
     };
 }
 
-in_every_scalar_type!(products, qr_and_svd, banded_factor, hermitian_routines);
+in_every_scalar_type!(
+    products,
+    qr_and_svd,
+    banded_factor,
+    tall_blocks,
+    hermitian_routines
+);
 
 #[test]
 fn qr_keeps_a_column_that_is_nearly_dependent() {
@@ -196,4 +212,19 @@ fn bad_input_is_a_typed_error() {
         solve(&Array2::zeros((2, 2)), &indefinite),
         Err(Error::Singular)
     );
+}
+
+#[test]
+fn copies_between_layouts_keep_every_entry() {
+    let a = irregular::<f64>(131, 71);
+    for view in [
+        a.view(),
+        a.t(),
+        a.slice(s![..;-1, ..]),
+        a.slice(s![..;2, ..;-3]),
+        a.slice(s![..1, ..]),
+    ] {
+        assert_eq!(to_row_major(&view), view);
+        assert_eq!(to_column_major(&view), view);
+    }
 }

@@ -37,7 +37,7 @@ type Multiply<T> = fn(ArrayViewMut2<'_, T>, bool, T, Factor<'_, T>, Factor<'_, T
 /// The routines for one scalar type. Owned arguments are square and column-major.
 pub(crate) struct Routines<T: Scalar> {
     pub(crate) multiply: Multiply<T>,
-    pub(crate) lower_gram: fn(ArrayViewMut2<'_, T>, ArrayView2<'_, T>),
+    pub(crate) lower_gram: fn(ArrayView2<'_, T>) -> Array2<T>,
     /// `(matrix, its triangle, conjugate it, right-hand sides)`.
     pub(crate) substitute: fn(ArrayView2<'_, T>, Triangle, bool, ArrayViewMut2<'_, T>),
     pub(crate) cholesky_lower: fn(Array2<T>) -> Result<Array2<T>>,

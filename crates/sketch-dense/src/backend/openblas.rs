@@ -7,7 +7,7 @@ use ndarray_linalg::{
 };
 
 use super::{Eigen, Svd, Triangle};
-use crate::{Error, Factor, Result, Scalar, adjoint, to_column_major, zeros};
+use crate::{Error, Factor, Result, Scalar, adjoint, product, to_column_major, zeros};
 
 pub(super) const NAME: &str = "openblas";
 pub(super) const OWNS_THREADS: bool = true;
@@ -46,8 +46,8 @@ pub(super) fn multiply<T: Native>(
     }
 }
 
-pub(super) fn lower_gram<T: Native>(out: ArrayViewMut2<'_, T>, a: ArrayView2<'_, T>) {
-    multiply(out, false, T::one(), adjoint(a), a.into());
+pub(super) fn lower_gram<T: Native>(a: ArrayView2<'_, T>) -> Array2<T> {
+    product(adjoint(a), a)
 }
 
 /// A column-major copy with the strides that ndarray-linalg expects even of one row or column.
