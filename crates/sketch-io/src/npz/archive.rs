@@ -114,15 +114,17 @@ impl Archive {
     }
 }
 
-impl Member<'_> {
-    pub(super) fn require_proportion(&self, limits: Limits) -> Result<()> {
-        limits.require_proportion(
-            self.compressed,
-            self.header.end().into(),
-            "a compression bomb",
-        )
-    }
+/// Judges arrays together, since one of several may be all alike in a sound file.
+pub(super) fn require_proportion(members: &[&Member<'_>], limits: Limits) -> Result<()> {
+    let stored = members.iter().map(|member| member.compressed).sum();
+    let expanded = members
+        .iter()
+        .map(|member| u128::from(member.header.end()))
+        .sum();
+    limits.require_proportion(stored, expanded, "a compression bomb")
+}
 
+impl Member<'_> {
     /// The next `count` entries.
     pub(super) fn next<T: Scalar>(&mut self, count: usize) -> Result<Vec<T>> {
         let mut entries = vec![T::default(); count];

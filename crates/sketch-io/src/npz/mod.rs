@@ -86,7 +86,7 @@ impl NpzFile {
             Self::Sparse(sparse) => return sparse.read(rows, limits),
         };
         let mut member = archive.numbers(&name)?;
-        member.require_proportion(limits)?;
+        archive::require_proportion(&[&member], limits)?;
         let loaded = read_dense(&mut member.bytes, &header, rows, limits)?;
         member.finish()?;
         Ok(loaded)

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::archive::{Archive, Member};
+use super::archive::{Archive, Member, require_proportion};
 use crate::error::excerpt;
 use crate::input::Outline;
 use crate::limits::Limits;
@@ -84,10 +84,7 @@ impl SparseArchive {
             ),
         };
         let mut data = self.archive.numbers("data")?;
-        // Equal values compress without limit in sound files; the two indices together do not.
-        if outer.require_proportion(limits).is_err() || data.require_proportion(limits).is_err() {
-            inner.require_proportion(limits)?;
-        }
+        require_proportion(&[&outer, &inner, &data], limits)?;
         let mut outer = LineNumbers::new(outer, layout, lines, entries)?;
         let mut assembly = Assembly::new((kept.len(), columns), entries, limits)?;
         if kept.len() == rows {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::cells::{Dialect, Separator};
+use super::cells::Separator;
 use super::number::Content;
 use super::sample::{Record, Sample};
 use crate::error::excerpt;
@@ -131,7 +131,9 @@ impl<'a> Layout<'a> {
             .filter(|is_numeric| **is_numeric)
             .count();
         let (numbers, texts) = self.tally(record);
-        self.fits(record) && (2 * numbers > numeric || (numbers > 0 && numbers == texts))
+        self.fits(record)
+            && (2 * numbers > numeric
+                || (numbers > 0 && numbers == texts && 2 * numbers == numeric))
     }
 
     /// Whether skipping the record could lose data.
@@ -185,7 +187,11 @@ impl<'a> Layout<'a> {
             .iter()
             .position(has_wanted)
             .filter(|&place| place < above.len() || by_text.is_none());
-        let by_form = || clear_data.filter(|&place| self.is_header_of_numbers(&records[place..]));
+        let by_form = || {
+            let quoted =
+                (0..near_top.len()).find(|&place| self.is_quoted_header(&records[place..]));
+            quoted.or(clear_data.filter(|&place| self.is_over_index(&records[place..])))
+        };
         let short = || {
             above
                 .len()
@@ -252,32 +258,42 @@ impl<'a> Layout<'a> {
         Some(best)
     }
 
-    /// Whether the first record is names that are numbers: quoted unlike the data, or beside the
-    /// blank corner over an index.
-    fn is_header_of_numbers(&self, records: &[Record<'_>]) -> bool {
+    /// Whether the first record's numbers are names, as they are quoted and those below are not.
+    fn is_quoted_header(&self, records: &[Record<'_>]) -> bool {
         let [first, second, ..] = records else {
             return false;
         };
-        let is_quoted = |record: &Record<'_>, column: usize| {
-            record.cells.get(column).is_some_and(|cell| cell.is_quoted)
-        };
-        let mut numeric = (0..self.width).filter(|&column| self.is_numeric[column]);
-        let is_set_apart = numeric.all(|column| {
-            is_quoted(first, column)
-                && !is_quoted(second, column)
-                && !second.is_blank(column)
+        let is_set_apart = |column: usize| {
+            let is_bare_below =
+                second.content(column).is_number() && !second.cells[column].is_quoted;
+            // A comma would be reason enough for the quotes.
+            first.cells[column].is_quoted
+                && is_bare_below
                 && !first.cells[column].bytes.contains(&b',')
-        });
+        };
+        let mut numbers = (0..self.width).filter(|&column| first.content(column).is_number());
+        self.fits(first) && first.numbers() > 0 && numbers.all(is_set_apart)
+    }
+
+    /// Whether the first record's numbers are names, as it has the blank corner over an index.
+    fn is_over_index(&self, records: &[Record<'_>]) -> bool {
+        let [first, second, ..] = records else {
+            return false;
+        };
         let counts = |contents: &mut dyn Iterator<Item = Content>| {
             (0..)
                 .zip(contents)
                 .all(|(count, content)| content == Content::Plain(count.into()))
         };
-        let is_over_index = first.is_blank(0)
-            && !second.is_blank(0)
-            && ((self.width > 2 && counts(&mut first.contents[1..self.width].iter().copied()))
-                || counts(&mut records[1..].iter().map(|record| record.content(0))));
-        is_set_apart || is_over_index
+        first.is_blank(0)
+            && match second.content(0) {
+                Content::Missing => false,
+                Content::Text => (1..self.width).all(|column| first.is_integer(column)),
+                _ => {
+                    (self.width > 2 && counts(&mut first.contents[1..self.width].iter().copied()))
+                        || counts(&mut records[1..].iter().map(|record| record.content(0)))
+                }
+            }
     }
 
     fn is_short_header(&self, records: &[Record<'_>]) -> bool {
@@ -360,10 +376,7 @@ impl<'a> Layout<'a> {
     fn comment_above(&self, sample: &Sample<'a>, first: &Record<'_>) -> Option<Record<'a>> {
         let before = &sample.text[..first.place];
         let start = after_last_line(before.split_last()?.1).unwrap_or(0);
-        let dialect = Dialect {
-            separator: sample.separator,
-            has_labels: false,
-        };
+
         let line = &before[start..];
         // Between signs, "% change" and "#" are names as they stand.
         let is_marker = |byte: &&u8| {
@@ -374,7 +387,7 @@ impl<'a> Layout<'a> {
             .record(line, line.iter().take_while(is_marker).count())?;
         let record = Record::new(start, first.line - 1, cells);
         let is_names = self.width > 1 && record.width() == self.width && record.numbers() == 0;
-        (dialect.is_comment(line) && is_names).then_some(record)
+        (sample.dialect().is_comment(line) && is_names).then_some(record)
     }
 }
 

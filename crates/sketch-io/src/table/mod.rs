@@ -209,16 +209,15 @@ fn skip_preface(
         ));
         lines.take_line()?;
     }
-    let (start, dialect) = (
-        lines.next_line(),
-        cells::Dialect {
-            separator: Separator::Blanks,
-            has_labels: false,
-        },
-    );
+    let start = lines.next_line();
     loop {
         let text = lines.sample(SAMPLE_BYTES, SAMPLE_LINES)?;
-        let is_filler = |line: &&[u8]| dialect.is_comment(line) || line.trim_ascii().is_empty();
+        let is_filler = |line: &&[u8]| {
+            matches!(
+                line.trim_ascii(),
+                [] | [b'#' | b'%'] | [b'#' | b'%', b' ' | b'#' | b'%', ..]
+            )
+        };
         // The last of them may hold the names.
         let filler = text
             .split_inclusive(|&byte| byte == b'\n')

@@ -69,13 +69,9 @@ impl Plan {
             notes.push("read commas as decimal marks".to_owned());
         }
         let name = |&column: &usize| names.get(column).cloned();
-        let has_labels = !layout.is_numeric[0] && first.content(0) == Content::Text;
-        let (start, first_line) = data_start(sample, &layout, has_labels);
+
         Ok(Self {
-            dialect: Dialect {
-                separator: sample.separator,
-                has_labels,
-            },
+            dialect: sample.dialect(),
             convention,
             roles,
             labels: Labels {
@@ -87,8 +83,8 @@ impl Plan {
             columns: selection.columns.len(),
             has_target: selection.target.is_some(),
             drops_missing: options.drop_missing,
-            start,
-            first_line,
+            start: first.place,
+            first_line: first.line,
             notes,
         })
     }
@@ -96,25 +92,6 @@ impl Plan {
     pub(super) fn row_length(&self) -> usize {
         self.columns + usize::from(self.has_target)
     }
-}
-
-/// Where to start parsing: early enough to meet rows whose label the sample took for a comment.
-fn data_start(sample: &Sample<'_>, layout: &Layout<'_>, has_labels: bool) -> (usize, usize) {
-    let first = &sample.records[layout.first_data];
-    let above = layout
-        .first_data
-        .checked_sub(1)
-        .filter(|_| has_labels && layout.header.is_some());
-    let start = above.and_then(|above| {
-        sample
-            .separator
-            .record(sample.text, sample.records[above].place)
-    });
-    let start = start.map_or(first.place, |(_, end)| end);
-    (
-        start,
-        first.line - crate::text::count_lines(&sample.text[start..first.place]),
-    )
 }
 
 /// Refuses lines like `1,234` or `2,05`, which are two cells or one number.
@@ -192,10 +169,7 @@ fn preamble_notes(sample: &Sample<'_>, layout: &Layout<'_>, options: &Reader) ->
             counted(skipped.len() - MOST_QUOTED, "more line")
         ));
     }
-    let dialect = Dialect {
-        separator: sample.separator,
-        has_labels: false,
-    };
+    let dialect = sample.dialect();
     let lines = sample.text[..first.place].split_inclusive(|&byte| byte == b'\n');
     let comments = lines.filter(|line| dialect.is_comment(line)).count();
     match &layout.commented_header {

@@ -70,6 +70,7 @@ impl<'a> Record<'a> {
 pub(super) struct Sample<'a> {
     pub(super) text: &'a [u8],
     pub(super) separator: Separator,
+    has_labels: bool,
     /// Without comments and empty rows.
     pub(super) records: Vec<Record<'a>>,
 }
@@ -86,7 +87,27 @@ struct Fit {
 
 impl<'a> Sample<'a> {
     pub(super) fn new(text: &'a [u8], first_line: usize, separator: Separator) -> Self {
-        let mut sample = Self::of_records(text, separator, MANY_RECORDS);
+        let read = |has_labels| {
+            Self::in_dialect(
+                text,
+                Dialect {
+                    separator,
+                    has_labels,
+                },
+                MANY_RECORDS,
+            )
+        };
+        let mut sample = read(false);
+        let rows = sample.records.iter().filter(|record| record.numbers() > 0);
+        let (labelled, all) = rows.fold((0, 0), |(labelled, all), row| {
+            (
+                labelled + usize::from(row.content(0) == Content::Text),
+                all + 1,
+            )
+        });
+        if 2 * labelled > all || all == 0 {
+            sample = read(true);
+        }
         sample
             .records
             .iter_mut()
@@ -95,10 +116,21 @@ impl<'a> Sample<'a> {
     }
 
     fn of_records(text: &'a [u8], separator: Separator, most: usize) -> Self {
-        let dialect = Dialect {
+        Self::in_dialect(
+            text,
+            Dialect {
+                separator,
+                has_labels: false,
+            },
+            most,
+        )
+    }
+
+    fn in_dialect(text: &'a [u8], dialect: Dialect, most: usize) -> Self {
+        let Dialect {
             separator,
-            has_labels: false,
-        };
+            has_labels,
+        } = dialect;
         let (mut records, mut place, mut line, mut cell_count) = (Vec::new(), 0, 0, 0);
         while place < text.len()
             && records.len() < most
@@ -125,7 +157,15 @@ impl<'a> Sample<'a> {
         Self {
             text,
             separator,
+            has_labels,
             records,
+        }
+    }
+
+    pub(super) fn dialect(&self) -> Dialect {
+        Dialect {
+            separator: self.separator,
+            has_labels: self.has_labels,
         }
     }
 
