@@ -1,6 +1,7 @@
 //! The project's tasks, run as `cargo xtask TASK`.
 
 mod bench;
+mod repro;
 mod workspace;
 
 use clap::Parser;
@@ -11,10 +12,13 @@ use clap::Parser;
 enum Task {
     /// Run the criterion benchmarks, or race the peers.
     Bench(bench::Args),
+    /// Regenerate the figures and tables of the five papers, with a verdict on each.
+    Repro(repro::Args),
 }
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Bench(args) => bench::run(args),
+        Task::Repro(args) => repro::run(args),
     }
 }

@@ -13,7 +13,8 @@ const REFERENCE_TRIALS: f64 = 300.0;
 
 fn reference() -> Value {
     let data = std::env::var("SKETCH_DATA").expect("SKETCH_DATA names the data folder");
-    let text = std::fs::read_to_string(std::path::Path::new(&data).join("../reference.json")).unwrap();
+    let text =
+        std::fs::read_to_string(std::path::Path::new(&data).join("../reference.json")).unwrap();
     serde_json::from_str(&text).unwrap()
 }
 
@@ -34,12 +35,23 @@ fn predictions_and_real_runs_match() {
             _ => spectrum::power_law(1000, 1.0),
         };
         let (size, power) = (number(row, "k") as usize, number(row, "q") as usize);
-        let prediction = Spectrum::new(values.clone()).unwrap().predict(size, power).unwrap();
+        let prediction = Spectrum::new(values.clone())
+            .unwrap()
+            .predict(size, power)
+            .unwrap();
         assert_relative(prediction.squared_error(), number(row, "predicted"), 1e-9);
-        assert_relative(prediction.optimal_squared_error(), number(row, "optimal"), 1e-9);
-        let (mean, error) = mean_and_error(&squared_errors(&values, size, &Filter::power(power), 40));
+        assert_relative(
+            prediction.optimal_squared_error(),
+            number(row, "optimal"),
+            1e-9,
+        );
+        let (mean, error) =
+            mean_and_error(&squared_errors(&values, size, &Filter::power(power), 40));
         let margin = STANDARD_ERRORS * error.hypot(number(row, "mc_se"));
-        assert!((mean - number(row, "mc_mean")).abs() < margin, "{mean} for {row}");
+        assert!(
+            (mean - number(row, "mc_mean")).abs() < margin,
+            "{mean} for {row}"
+        );
     }
 }
 
@@ -53,16 +65,44 @@ fn closed_forms_and_bounds_match() {
     }
     for row in rows(&reference["eq2"]) {
         let (exponent, size) = (number(row, "alpha"), number(row, "k") as usize);
-        assert_relative(closed_form::power_law(exponent, size).unwrap(), number(row, "corrected"), 1e-9);
-        assert_relative(closed_form::power_law_refined(exponent, size).unwrap(), number(row, "half_shift"), 1e-9);
+        assert_relative(
+            closed_form::power_law(exponent, size).unwrap(),
+            number(row, "corrected"),
+            1e-9,
+        );
+        assert_relative(
+            closed_form::power_law_refined(exponent, size).unwrap(),
+            number(row, "half_shift"),
+            1e-9,
+        );
     }
     for row in rows(&reference["prop2"]) {
-        let spectrum = Spectrum::new(spectrum::bilevel(1000, 50, number(row, "a"), number(row, "b"))).unwrap();
+        let spectrum = Spectrum::new(spectrum::bilevel(
+            1000,
+            50,
+            number(row, "a"),
+            number(row, "b"),
+        ))
+        .unwrap();
         let (size, power) = (number(row, "k") as usize, number(row, "q") as usize);
         let filter = |value: f64| value.powi(2 * power as i32 + 1);
-        assert_relative(spectrum.predict(size, power).unwrap().squared_error(), number(row, "pred"), 1e-9);
-        assert_relative(spectrum.prediction_bound(50, size).unwrap(), number(row, "prop1"), 1e-9);
-        assert_relative(spectrum.filtered_prediction_bound(50, size, filter).unwrap(), number(row, "prop2"), 1e-9);
+        assert_relative(
+            spectrum.predict(size, power).unwrap().squared_error(),
+            number(row, "pred"),
+            1e-9,
+        );
+        assert_relative(
+            spectrum.prediction_bound(50, size).unwrap(),
+            number(row, "prop1"),
+            1e-9,
+        );
+        assert_relative(
+            spectrum
+                .filtered_prediction_bound(50, size, filter)
+                .unwrap(),
+            number(row, "prop2"),
+            1e-9,
+        );
     }
 }
 
@@ -70,11 +110,23 @@ fn assert_mean_distortions<T: Scalar>(family: &dyn Distribution<T>, expected: &V
     let basis = gaussian::<f64>(1024, 50, 1).unwrap().mapv(T::from_f64);
     let subspace = Subspace::new(&basis).unwrap();
     for size in [100, 200, 400] {
-        let trials = Diagnostics::new(size).trials(40).embedding(family, &subspace).unwrap();
-        let mean = trials.qualities().iter().map(Quality::distortion).sum::<f64>() / 40.0;
+        let trials = Diagnostics::new(size)
+            .trials(40)
+            .embedding(family, &subspace)
+            .unwrap();
+        let mean = trials
+            .qualities()
+            .iter()
+            .map(Quality::distortion)
+            .sum::<f64>()
+            / 40.0;
         let expected = &expected[size.to_string()];
-        let margin = STANDARD_ERRORS * number(expected, "sd") * (1.0 / 40.0 + 1.0 / REFERENCE_TRIALS).sqrt();
-        assert!((mean - number(expected, "mean")).abs() < margin, "{family:?} at {size}: {mean}, not {expected}");
+        let margin =
+            STANDARD_ERRORS * number(expected, "sd") * (1.0 / 40.0 + 1.0 / REFERENCE_TRIALS).sqrt();
+        assert!(
+            (mean - number(expected, "mean")).abs() < margin,
+            "{family:?} at {size}: {mean}, not {expected}"
+        );
     }
 }
 
@@ -103,7 +155,7 @@ fn mean_distortions_match() {
 #[test]
 #[ignore = "needs SKETCH_DATA"]
 fn rank_is_lost_on_unit_vectors_as_often() {
-    let expected = &reference()["survey"]["distortion"]["coherent_first_50_unit_vectors"];
+    let expected = &reference()["survey"]["coherent_first_50_unit_vectors"];
     let subspace = Subspace::new(&coherent::<f64>(1024, 50).unwrap()).unwrap();
     let families: [(&str, &dyn Distribution<f64>); 4] = [
         ("countsketch", &CountSketch::new()),
@@ -114,12 +166,20 @@ fn rank_is_lost_on_unit_vectors_as_often() {
     for (name, family) in families {
         for size in [100, 200, 400] {
             let trials = Diagnostics::new(size).embedding(family, &subspace).unwrap();
-            let share = trials.qualities().iter().filter(|draw| draw.lost_rank() > 0).count() as f64 / 200.0;
+            let share = trials
+                .qualities()
+                .iter()
+                .filter(|draw| draw.lost_rank() > 0)
+                .count() as f64
+                / 200.0;
             let expected = number(&expected[size.to_string()], "p_rank_loss");
             // Two samples of 200, with the pooled variance.
             let pooled = share.midpoint(expected);
             let margin = STANDARD_ERRORS * (pooled * (1.0 - pooled) / 100.0).sqrt();
-            assert!((share - expected).abs() <= margin, "{name} at {size}: {share}, not {expected}");
+            assert!(
+                (share - expected).abs() <= margin,
+                "{name} at {size}: {share}, not {expected}"
+            );
         }
     }
 }
