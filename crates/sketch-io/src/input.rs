@@ -192,11 +192,12 @@ impl Body {
         }
         source.require_text(announced)?;
         let most_bytes = source.most_bytes();
+        let length = most_bytes.filter(|_| source.is_seekable());
         let mut lines = Lines::new(source, options.encoding.as_deref())?;
         if announced == Some(Format::MatrixMarket) || market::has_banner(lines.peek()?) {
             return MarketFile::open(lines, most_bytes).map(Self::Market);
         }
-        Ok(Self::Table(Box::new(Table::open(lines, options)?)))
+        Ok(Self::Table(Box::new(Table::open(lines, length, options)?)))
     }
 
     fn outline(&self) -> Outline {

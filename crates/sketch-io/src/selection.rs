@@ -63,12 +63,12 @@ impl Wanted {
     }
 }
 
-/// A name without its case and padding.
+/// A name without its case and padding. Capitals make `ß` equal to `ss`.
 pub(crate) fn fold(name: &str) -> String {
     name.split_whitespace()
         .collect::<Vec<_>>()
         .join(" ")
-        .to_lowercase()
+        .to_uppercase()
 }
 
 fn find(wanted: &str, names: &[String], folded: &[String], width: usize) -> Result<usize> {

@@ -143,13 +143,23 @@ impl<T: Scalar> Assembly<T> {
 
     /// A stable counting sort, in which each thread picks out the entries of its own rows.
     fn group_by_row(&mut self, starts: &[usize]) -> Result<()> {
+        const RUN: usize = 1024;
         let mut columns = indices(self.values.len(), self.limits)?;
         let mut values = self.limits.zeroed(self.values.len())?;
         for_each_band(starts, &mut columns, &mut values, |band| {
             let mut next: Vec<usize> = band.lines().map(|line| line.start).collect();
-            for ((&row, &column), &value) in self.rows.iter().zip(&self.columns).zip(&self.values) {
-                if let Some(place) = next.get_mut((row as usize).wrapping_sub(band.first_row)) {
-                    (band.columns[*place], band.values[*place]) = (column, value);
+            let mut ours = [0; RUN];
+            for (run, rows) in self.rows.chunks(RUN).enumerate() {
+                // Listed first, with no branch to guess wrong, so that the scattered writes overlap.
+                let mut count = 0;
+                for (entry, &row) in rows.iter().enumerate() {
+                    ours[count] = run * RUN + entry;
+                    count += usize::from((row as usize).wrapping_sub(band.first_row) < next.len());
+                }
+                for &entry in &ours[..count] {
+                    let place = &mut next[self.rows[entry] as usize - band.first_row];
+                    (band.columns[*place], band.values[*place]) =
+                        (self.columns[entry], self.values[entry]);
                     *place += 1;
                 }
             }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::banner::{Banner, Symmetry};
 use crate::error::excerpt;
-use crate::text::{Chunk, count_lines, decode, first_line, leading_number};
+use crate::text::{Chunk, count_lines, decode, first_line, leading_digits, leading_number};
 use crate::triplets::Triplets;
 use crate::{Complex64, Error, Result, Scalar};
 
@@ -151,7 +151,13 @@ impl Cursor<'_> {
     #[inline(always)]
     fn index(&mut self) -> Option<usize> {
         const MOST_DIGITS: usize = 18;
-        let (start, mut index) = (self.place, 0u64);
+        let start = self.place;
+        let (mut index, count) = self
+            .bytes
+            .get(start..)?
+            .first_chunk()
+            .map_or((0, 0), leading_digits);
+        self.place += count;
         while let digit @ 0..=9 = self.bytes.get(self.place)?.wrapping_sub(b'0') {
             index = index.wrapping_mul(10).wrapping_add(digit.into());
             self.place += 1;
@@ -163,7 +169,7 @@ impl Cursor<'_> {
 
     #[inline(always)]
     fn number(&mut self) -> Option<f64> {
-        let (value, length) = leading_number(self.bytes.get(self.place..)?)?;
+        let (value, length) = leading_number(self.bytes.get(self.place..)?, Some(b'.'))?;
         self.place += length;
         self.end_word().map(|()| value)
     }

@@ -79,15 +79,12 @@ impl MarketFile {
         }
         let mut tally = Tally::default();
         let parse = |chunk: &_| parse_coordinates::<T>(chunk, banner, &rows);
-        while let batch = self.lines.parse_batch(&after_last_line, &parse)?
-            && !batch.is_empty()
-        {
-            for (run, counts) in batch {
+        self.lines
+            .parse_all(&after_last_line, &parse, &mut |(run, counts)| {
                 tally.add(counts);
                 banner.require_no_more_than_claimed(tally.entries)?;
-                assembly.add(run)?;
-            }
-        }
+                assembly.add(run)
+            })?;
         banner.require_all_claimed(tally.entries)?;
         let (matrix, duplicates) = assembly.finish()?;
         if duplicates > 0 && tally.above > 0 && tally.below > 0 {
@@ -115,23 +112,23 @@ impl MarketFile {
         };
         let (mut row, mut column, mut count) = (banner.first_stored_row(0), 0, 0);
         let parse = |chunk: &_| parse_values::<T>(chunk, banner);
-        while let batch = self.lines.parse_batch(&after_last_line, &parse)?
-            && !batch.is_empty()
-        {
-            count += batch.iter().map(Vec::len).sum::<usize>();
-            banner.require_no_more_than_claimed(count)?;
-            for &value in batch.iter().flatten() {
-                place(row, column, value);
-                if banner.symmetry != Symmetry::General && row != column {
-                    place(column, row, banner.symmetry.mirror(value));
+        self.lines
+            .parse_all(&after_last_line, &parse, &mut |values| {
+                count += values.len();
+                banner.require_no_more_than_claimed(count)?;
+                for value in values {
+                    place(row, column, value);
+                    if banner.symmetry != Symmetry::General && row != column {
+                        place(column, row, banner.symmetry.mirror(value));
+                    }
+                    row += 1;
+                    if row == banner.rows {
+                        column += 1;
+                        row = banner.first_stored_row(column);
+                    }
                 }
-                row += 1;
-                if row == banner.rows {
-                    column += 1;
-                    row = banner.first_stored_row(column);
-                }
-            }
-        }
+                Ok(())
+            })?;
         banner.require_all_claimed(count)?;
         Ok(Matrix::Dense(dense))
     }

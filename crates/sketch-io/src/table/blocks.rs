@@ -82,7 +82,7 @@ impl RowBlocks {
 
     /// The rows dropped for missing values, which is complete after the last block.
     pub fn dropped_count(&self) -> usize {
-        self.table.dropped
+        self.table.tally.dropped
     }
 
     /// As [`Loaded::column_names`](crate::Loaded::column_names).
@@ -110,10 +110,13 @@ impl RowBlocks {
             if values.len() == wanted {
                 break;
             }
-            let Some((pieces, _)) = self.table.next_batch()? else {
+            let pieces = self.table.next_pieces()?;
+            if pieces.is_empty() {
                 break;
-            };
-            pieces.iter().for_each(|piece| self.parsed.extend(piece));
+            }
+            pieces
+                .iter()
+                .for_each(|piece| self.parsed.extend(&piece.values));
         }
         let (offset, height) = (self.rows_read, values.len() / length);
         self.rows_read += height;

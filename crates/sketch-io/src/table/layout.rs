@@ -105,6 +105,13 @@ impl<'a> Layout<'a> {
         self.is_numeric.resize(self.width, false);
     }
 
+    fn numeric_columns(&self) -> usize {
+        self.is_numeric
+            .iter()
+            .filter(|is_numeric| **is_numeric)
+            .count()
+    }
+
     fn fits(&self, record: &Record<'_>) -> bool {
         record.width() <= self.width && self.width <= record.cells.len()
     }
@@ -125,11 +132,7 @@ impl<'a> Layout<'a> {
     }
 
     fn is_clearly_data(&self, record: &Record<'_>) -> bool {
-        let numeric = self
-            .is_numeric
-            .iter()
-            .filter(|is_numeric| **is_numeric)
-            .count();
+        let numeric = self.numeric_columns();
         let (numbers, texts) = self.tally(record);
         self.fits(record)
             && (2 * numbers > numeric
@@ -155,7 +158,8 @@ impl<'a> Layout<'a> {
             .all(|byte| b"-=_+: ".contains(byte));
         let is_units = self.fits(record)
             && numbers == 0
-            && (texts > 1 || (texts == 1 && has_brackets(record)));
+            && texts > 0
+            && (self.numeric_columns() > 1 || has_brackets(record));
         (is_units && !has_quantities(record))
             || (is_rule && record.contents.contains(&Content::Text))
     }
@@ -232,15 +236,11 @@ impl<'a> Layout<'a> {
             let (numbers, texts) = self.tally(record);
             let is_wordy = texts > numbers || !self.is_numeric.contains(&true);
             let spans = self.width <= record.cells.len() && record.width() <= sample.usual_width();
+            // Alone on its line, "about 12" is more likely a spoilt value than a name.
+            let is_value = has_quantities(record) || (self.width == 1 && has_numeral(record));
             let distinct: BTreeSet<_> = record.cells.iter().map(|cell| cell.bytes).collect();
-            (spans && is_wordy && (2 * named > needed || used.is_empty())).then(|| {
-                (
-                    !has_quantities(record),
-                    !has_brackets(record),
-                    named,
-                    distinct.len(),
-                )
-            })
+            (spans && is_wordy && (2 * named > needed || used.is_empty()))
+                .then(|| (!is_value, !has_brackets(record), named, distinct.len()))
         };
         let merits: Vec<_> = above.iter().map(merit).collect();
         let mut best = (0..above.len())
@@ -404,4 +404,12 @@ fn has_quantities(record: &Record<'_>) -> bool {
             [b'0'..=b'9', ..] | [b'-' | b'+' | b'$' | b'(' | b'<' | b'>', b'0'..=b'9', ..]
         )
     })
+}
+
+fn has_numeral(record: &Record<'_>) -> bool {
+    let is_numeral = |word: &str| word.starts_with(char::is_numeric);
+    record
+        .cells
+        .iter()
+        .any(|cell| cell.text().split_whitespace().any(is_numeral))
 }

@@ -10,6 +10,7 @@ mod number;
 mod plan;
 mod rows;
 mod sample;
+mod tally;
 mod write;
 
 use std::ops::Range;
@@ -21,6 +22,7 @@ pub use cells::Separator;
 pub use number::DecimalMark;
 use plan::Plan;
 use sample::{Sample, find_separator};
+use tally::{Piece, Tally};
 pub use write::csv_field;
 pub(crate) use write::{Captions, write};
 
@@ -29,7 +31,7 @@ use crate::input::Outline;
 use crate::limits::Limits;
 use crate::reader::rows_within;
 use crate::text::{Lines, decode, first_line};
-use crate::{Error, ErrorKind, Loaded, Matrix, Reader, Result, Scalar, ScalarType};
+use crate::{Error, Loaded, Matrix, Reader, Result, Scalar, ScalarType};
 
 const SAMPLE_BYTES: usize = 256 << 10;
 const SAMPLE_LINES: usize = 8;
@@ -40,18 +42,13 @@ const MOST_COLUMNS: usize = 2_000_000;
 pub(crate) struct Table {
     lines: Lines,
     plan: Plan,
-    rows: usize,
-    dropped: usize,
-    comments: usize,
-    empty_rows: usize,
-    totals_line: Option<usize>,
+    /// Of the file, if it is known.
+    length: Option<u64>,
+    tally: Tally,
 }
 
-/// Parsed rows, and the places among all data rows of those that were dropped.
-type Batch = (Vec<Vec<f64>>, Vec<usize>);
-
 impl Table {
-    pub(crate) fn open(mut lines: Lines, options: &Reader) -> Result<Self> {
+    pub(crate) fn open(mut lines: Lines, length: Option<u64>, options: &Reader) -> Result<Self> {
         let mut notes = Vec::new();
         let declared = skip_preface(&mut lines, options, &mut notes)?;
         let line = lines.next_line();
@@ -67,11 +64,8 @@ impl Table {
         Ok(Self {
             lines,
             plan,
-            rows: 0,
-            dropped: 0,
-            comments: 0,
-            empty_rows: 0,
-            totals_line: None,
+            length,
+            tally: Tally::default(),
         })
     }
 
@@ -90,27 +84,38 @@ impl Table {
         limits: Limits,
     ) -> Result<Loaded<T>> {
         let wanted = kept.cloned().unwrap_or(0..usize::MAX);
-        let (columns, length) = (self.plan.columns, self.plan.row_length());
-        let (mut values, mut target, mut dropped_rows, mut first) =
-            (Vec::new(), Vec::new(), Vec::new(), 0);
-        while let Some((pieces, dropped)) = self.next_batch()? {
-            limits.grow(&mut dropped_rows, dropped.len())?;
-            dropped_rows.extend(dropped);
-            for piece in pieces {
-                let height = piece.len() / length;
-                let [start, end] =
-                    [wanted.start, wanted.end].map(|row| row.saturating_sub(first).min(height));
-                let rows = piece[start * length..end.max(start) * length].chunks_exact(length);
+        let (mut values, mut target, mut dropped_rows) = (
+            self.likely_room(wanted.len(), limits),
+            Vec::new(),
+            Vec::new(),
+        );
+        let (plan, tally) = (&self.plan, &mut self.tally);
+        let (columns, length) = (plan.columns, plan.row_length());
+        let boundary = |text: &[u8]| plan.dialect.after_last_record(text);
+        self.lines
+            .parse_all(&boundary, &|chunk| plan.parse(chunk), &mut |piece| {
+                limits.grow(&mut dropped_rows, piece.dropped.len())?;
+                dropped_rows.extend(
+                    piece
+                        .dropped
+                        .iter()
+                        .map(|row| tally.rows + tally.dropped + row),
+                );
+                let [start, end] = [wanted.start, wanted.end]
+                    .map(|row| row.saturating_sub(tally.rows).min(piece.rows));
+                let rows =
+                    piece.values[start * length..end.max(start) * length].chunks_exact(length);
                 limits.grow(&mut values, rows.len() * columns)?;
                 limits.grow(&mut target, rows.len() * (length - columns))?;
                 for row in rows {
                     values.extend(row[..columns].iter().map(|&value| T::from_f64(value)));
                     target.extend(row.get(columns).map(|&value| T::from_f64(value)));
                 }
-                first += height;
-            }
-        }
-        let height = rows_within(kept, self.rows)?.len();
+                tally.add(&piece);
+                Ok(())
+            })?;
+        tally.require_rows()?;
+        let height = rows_within(kept, tally.rows)?.len();
         values.shrink_to_fit();
         let dense = Array2::from_shape_vec((height, columns), values)
             .map_err(|error| Error::too_large(error.to_string()))?;
@@ -118,73 +123,44 @@ impl Table {
         if kept.is_none() && ends_with_sums(&dense) {
             notes.push("the last row equals the sum of the others; it was kept, so remove it if it holds totals".to_owned());
         }
-        let mut loaded = Loaded::new(Matrix::Dense(dense), self.rows, notes);
+        let mut loaded = Loaded::new(Matrix::Dense(dense), self.tally.rows, notes);
         loaded.target = self.plan.has_target.then(|| Array1::from(target));
         (loaded.labels, loaded.dropped_rows) = (self.plan.labels, dropped_rows);
         Ok(loaded)
     }
 
-    fn next_batch(&mut self) -> Result<Option<Batch>> {
+    /// An empty vector that will probably hold the matrix, on huge pages. What is not filled is
+    /// never touched.
+    fn likely_room<T: Scalar>(&self, most_rows: usize, limits: Limits) -> Vec<T> {
+        let row_bytes = self.plan.row_bytes.max(2 * self.plan.columns) as u64;
+        let rows = usize::try_from(self.length.unwrap_or(0) / row_bytes / 4 * 5).unwrap_or(0);
+        let mut room = limits
+            .zeroed(rows.min(most_rows).saturating_mul(self.plan.columns))
+            .unwrap_or_default();
+        room.clear();
+        room
+    }
+
+    /// The next few chunks' rows; none at the end.
+    fn next_pieces(&mut self) -> Result<Vec<Piece>> {
         let plan = &self.plan;
+        let boundary = |text: &[u8]| plan.dialect.after_last_record(text);
         let pieces = self
             .lines
-            .parse_batch(&|text| plan.dialect.after_last_record(text), &|chunk| {
-                plan.parse(chunk)
-            })?;
+            .parse_batch(&boundary, &|chunk| plan.parse(chunk), &mut || Ok(()))?;
+        pieces.iter().for_each(|piece| self.tally.add(piece));
         if pieces.is_empty() {
-            return match (self.rows, self.dropped) {
-                (0, 0) => Err(Error::malformed("the table has no rows of data")),
-                (0, _) => {
-                    let error = Error::new(
-                        ErrorKind::MissingValue,
-                        "every row has a missing value, so none is left",
-                    );
-                    Err(error.remedy("exclude", "", "to leave out the columns that lack values"))
-                }
-                _ => Ok(None),
-            };
+            self.tally.require_rows()?;
         }
-        let mut batch = Batch::default();
-        for piece in pieces {
-            batch.1.extend(
-                piece
-                    .dropped
-                    .iter()
-                    .map(|row| self.rows + self.dropped + row),
-            );
-            self.rows += piece.values.len() / plan.row_length();
-            self.dropped += piece.dropped.len();
-            self.comments += piece.comments;
-            self.empty_rows += piece.empty_rows;
-            self.totals_line = piece.totals_line;
-            batch.0.push(piece.values);
-        }
-        Ok(Some(batch))
+        Ok(pieces)
     }
 
     fn notes(&self) -> Vec<String> {
-        let skipped =
-            |count, noun| (count > 0).then(|| format!("skipped {}", counted(count, noun)));
-        let totals = self
-            .totals_line
-            .map(|line| format!("skipped line {line}, a row of totals"));
-        let dropped = (self.dropped > 0).then(|| {
-            format!(
-                "dropped {} with missing values",
-                counted(self.dropped, "row")
-            )
-        });
-        let later = [
-            skipped(self.comments, "comment line"),
-            skipped(self.empty_rows, "empty row"),
-            totals,
-            dropped,
-        ];
         self.plan
             .notes
             .iter()
             .cloned()
-            .chain(later.into_iter().flatten())
+            .chain(self.tally.notes())
             .collect()
     }
 }

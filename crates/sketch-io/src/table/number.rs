@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use crate::error::excerpt;
-use crate::text::{decode, leading_number, respelled};
+use crate::text::{decode, leading_number};
 use crate::{Error, Result};
 
 const MISSING: [&str; 13] = [
@@ -165,30 +165,12 @@ impl Convention {
     /// The finite number that `text` starts with, and its length, if it is written plainly.
     #[inline(always)]
     pub(super) fn leading_number(self, text: &[u8], commas_separate: bool) -> Option<(f64, usize)> {
-        let found = match self.mark {
-            DecimalMark::Point if self.is_mark_known => leading_number(text),
-            _ => self.leading_number_without_point(text, commas_separate),
+        let mark = match self.mark {
+            DecimalMark::Point if self.is_mark_known => Some(b'.'),
+            DecimalMark::Comma if !commas_separate => Some(b','),
+            _ => None,
         };
-        found.filter(|(value, _)| value.is_finite())
-    }
-
-    fn leading_number_without_point(
-        self,
-        text: &[u8],
-        commas_separate: bool,
-    ) -> Option<(f64, usize)> {
-        let sign = usize::from(text.first() == Some(&b'-'));
-        let whole = sign
-            + text[sign..]
-                .iter()
-                .take_while(|byte| byte.is_ascii_digit())
-                .count();
-        match text[whole..] {
-            [b',', b'0'..=b'9', ..] if self.mark == DecimalMark::Comma && !commas_separate => {
-                respelled(text, whole, b'.')
-            }
-            _ => leading_number(text).filter(|(_, length)| *length == whole),
-        }
+        leading_number(text, mark).filter(|(value, _)| value.is_finite())
     }
 
     /// The value of a cell, if it has one under this convention.

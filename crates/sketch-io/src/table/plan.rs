@@ -34,6 +34,8 @@ pub(super) struct Plan {
     /// Where the data start in the sample's text, and on which line of the file.
     pub(super) start: usize,
     pub(super) first_line: usize,
+    /// The sample's bytes for each row.
+    pub(super) row_bytes: usize,
     pub(super) notes: Vec<String>,
 }
 
@@ -85,6 +87,7 @@ impl Plan {
             drops_missing: options.drop_missing,
             start: first.place,
             first_line: first.line,
+            row_bytes: (data[data.len() - 1].place - first.place) / data.len(),
             notes,
         })
     }
@@ -184,6 +187,9 @@ fn preamble_notes(sample: &Sample<'_>, layout: &Layout<'_>, options: &Reader) ->
             ));
         }
         None => {}
+    }
+    if layout.header.is_none() && sample.usual_width() > layout.width {
+        notes.push("skipped the empty cells at the end of each row".to_owned());
     }
     let comments = comments.saturating_sub(usize::from(layout.commented_header.is_some()));
     if comments > 0 {

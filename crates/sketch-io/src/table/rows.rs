@@ -3,31 +3,21 @@
 use super::cells::{After, Cell, Separator};
 use super::number::{Content, DecimalMark};
 use super::plan::{Plan, Role};
+use super::tally::Piece;
 use crate::error::{counted, excerpt};
 use crate::selection::fold;
-use crate::text::{Chunk, after_last_line, decode, first_line};
+use crate::text::{Chunk, after_last_line, count_lines, decode, first_line};
 use crate::{Error, ErrorKind, Result};
 
 const TOTAL_LABELS: [&str; 7] = [
-    "total",
-    "totals",
-    "grand total",
-    "sum",
-    "summe",
-    "gesamt",
-    "totale",
+    "TOTAL",
+    "TOTALS",
+    "GRAND TOTAL",
+    "SUM",
+    "SUMME",
+    "GESAMT",
+    "TOTALE",
 ];
-
-/// The rows of one chunk.
-#[derive(Debug, Default)]
-pub(super) struct Piece {
-    pub(super) values: Vec<f64>,
-    /// Counted among the chunk's data rows.
-    pub(super) dropped: Vec<usize>,
-    pub(super) comments: usize,
-    pub(super) empty_rows: usize,
-    pub(super) totals_line: Option<usize>,
-}
 
 impl Plan {
     pub(super) fn parse(&self, chunk: &Chunk) -> Result<Piece> {
@@ -41,7 +31,10 @@ impl Plan {
             totals_line: totals.map(|place| chunk.line_at(place)),
             ..Piece::default()
         };
-        let (mut place, mut rows) = (0, 0);
+        piece
+            .values
+            .reserve((count_lines(text) * self.row_length()).min(text.len()));
+        let mut place = 0;
         while place < text.len() {
             let rest = &text[place..];
             let is_plain = matches!(rest[0], b'0'..=b'9' | b'-');
@@ -54,11 +47,12 @@ impl Plan {
                 piece.values.resize(start + self.row_length(), 0.0);
                 let is_whole;
                 (place, is_whole) = self.parse_row(chunk, place, &mut piece.values[start..])?;
-                if !is_whole {
+                if is_whole {
+                    piece.rows += 1;
+                } else {
                     piece.values.truncate(start);
-                    piece.dropped.push(rows);
+                    piece.dropped.push(piece.rows + piece.dropped.len());
                 }
-                rows += 1;
                 continue;
             }
             place += first_line(rest).len() + 1;

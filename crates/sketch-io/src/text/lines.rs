@@ -12,7 +12,7 @@ use crate::{Error, Result};
 
 const CHUNK_BYTES: usize = 256 << 10;
 const LONGEST_LINE: usize = 64 << 20;
-const CHUNKS_PER_THREAD: usize = 8;
+const CHUNKS_PER_THREAD: usize = 6;
 const MOST_CHUNKS: usize = 64;
 
 /// Whole lines, each ending in `\n`.
@@ -32,6 +32,8 @@ impl Chunk {
 /// Finds the end of the last whole record in some text.
 type Boundary<'a> = &'a (dyn Fn(&[u8]) -> Option<usize> + Sync);
 
+type Parser<'a, R> = &'a (dyn Fn(&Chunk) -> Result<R> + Sync);
+
 /// Text in which every line ends in `\n`, whatever the file had.
 pub(crate) struct Lines {
     stream: Stream,
@@ -42,6 +44,8 @@ pub(crate) struct Lines {
     has_ended: bool,
     is_after_return: bool,
     ahead: Option<Result<Vec<Chunk>>>,
+    /// The buffers of parsed chunks, since fresh pages cost more than reading into them.
+    spare: Vec<Vec<u8>>,
 }
 
 impl Lines {
@@ -54,6 +58,7 @@ impl Lines {
             has_ended: false,
             is_after_return: false,
             ahead: None,
+            spare: Vec::new(),
         })
     }
 
@@ -94,25 +99,49 @@ impl Lines {
         Ok(line)
     }
 
-    /// Parses the next few chunks while it reads those after them. At the end there are none.
+    /// Parses all that is left, and hands over the results in order.
+    pub(crate) fn parse_all<R: Send>(
+        &mut self,
+        boundary: Boundary<'_>,
+        parse: Parser<'_, R>,
+        keep: &mut (dyn FnMut(R) -> Result<()> + Send),
+    ) -> Result<()> {
+        let mut parsed = Vec::new();
+        loop {
+            parsed = self.parse_batch(boundary, parse, &mut || {
+                parsed.drain(..).try_for_each(&mut *keep)
+            })?;
+            if parsed.is_empty() {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Parses the next few chunks, of which there are none at the end. One thread first does
+    /// `meanwhile` and reads the chunks after these.
     pub(crate) fn parse_batch<R: Send>(
         &mut self,
         boundary: Boundary<'_>,
-        parse: &(dyn Fn(&Chunk) -> Result<R> + Sync),
+        parse: Parser<'_, R>,
+        meanwhile: &mut (dyn FnMut() -> Result<()> + Send),
     ) -> Result<Vec<R>> {
         let batch = self.ahead.take().unwrap_or_else(|| self.batch(boundary))?;
         if batch.len() < 2 {
+            meanwhile()?;
             return batch.iter().map(parse).collect();
         }
-        let parse_all = || {
+        let parse_each = || {
             batch
                 .par_iter()
                 .with_max_len(1)
                 .map(parse)
                 .collect::<Vec<_>>()
         };
-        let (ahead, parsed) = rayon::join(|| self.batch(boundary), parse_all);
-        self.ahead = Some(ahead);
+        let (ahead, parsed) =
+            rayon::join(|| meanwhile().map(|()| self.batch(boundary)), parse_each);
+        self.ahead = Some(ahead?);
+        self.spare
+            .extend(batch.into_iter().map(|chunk| chunk.bytes));
         // Collected in order, so that the error is the first in the file.
         parsed.into_iter().collect()
     }
@@ -137,7 +166,9 @@ impl Lines {
     fn chunk(&mut self, boundary: Boundary<'_>) -> Result<Option<Chunk>> {
         self.pending.drain(..std::mem::take(&mut self.used));
         let end = self.fill_to(boundary, CHUNK_BYTES)?;
-        let rest = self.pending.split_off(end);
+        let mut rest = self.spare.pop().unwrap_or_default();
+        rest.clear();
+        rest.extend(self.pending.drain(end..));
         let bytes = std::mem::replace(&mut self.pending, rest);
         let first_line = self.next_line;
         self.next_line += count_lines(&bytes);

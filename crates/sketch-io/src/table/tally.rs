@@ -1,0 +1,72 @@
+//! What parsing a table's rows has met.
+
+use crate::error::counted;
+use crate::{Error, ErrorKind, Result};
+
+/// The rows of one chunk.
+#[derive(Debug, Default)]
+pub(super) struct Piece {
+    pub(super) values: Vec<f64>,
+    pub(super) rows: usize,
+    /// Counted among the chunk's data rows.
+    pub(super) dropped: Vec<usize>,
+    pub(super) comments: usize,
+    pub(super) empty_rows: usize,
+    pub(super) totals_line: Option<usize>,
+}
+
+/// The counts of all chunks so far.
+#[derive(Debug, Default)]
+pub(super) struct Tally {
+    pub(super) rows: usize,
+    pub(super) dropped: usize,
+    comments: usize,
+    empty_rows: usize,
+    totals_line: Option<usize>,
+}
+
+impl Tally {
+    pub(super) fn add(&mut self, piece: &Piece) {
+        self.rows += piece.rows;
+        self.dropped += piece.dropped.len();
+        self.comments += piece.comments;
+        self.empty_rows += piece.empty_rows;
+        self.totals_line = piece.totals_line;
+    }
+
+    pub(super) fn require_rows(&self) -> Result<()> {
+        match (self.rows, self.dropped) {
+            (0, 0) => Err(Error::malformed("the table has no rows of data")),
+            (0, _) => {
+                let error = Error::new(
+                    ErrorKind::MissingValue,
+                    "every row has a missing value, so none is left",
+                );
+                Err(error.remedy("exclude", "", "to leave out the columns that lack values"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn notes(&self) -> impl Iterator<Item = String> {
+        let skipped =
+            |count, noun| (count > 0).then(|| format!("skipped {}", counted(count, noun)));
+        let totals = self
+            .totals_line
+            .map(|line| format!("skipped line {line}, a row of totals"));
+        let dropped = (self.dropped > 0).then(|| {
+            format!(
+                "dropped {} with missing values",
+                counted(self.dropped, "row")
+            )
+        });
+        [
+            skipped(self.comments, "comment line"),
+            skipped(self.empty_rows, "empty row"),
+            totals,
+            dropped,
+        ]
+        .into_iter()
+        .flatten()
+    }
+}
