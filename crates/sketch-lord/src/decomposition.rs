@@ -144,7 +144,7 @@ impl<T: Scalar> Decomposition<T> {
         self.report.relative_error
     }
 
-    /// Whether the iteration stopped before its cap, and the estimated error is within
+    /// Whether the iteration stopped before its cap (or the result is exact), and the error is within
     /// [`Lord::max_error`](crate::Lord::max_error), if that was set.
     pub fn converged(&self) -> bool {
         self.report.settled && self.report.relative_error <= self.report.max_error

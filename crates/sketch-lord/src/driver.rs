@@ -93,7 +93,7 @@ fn adaptive<T: Scalar>(
 ) -> Result<Found<T>> {
     let fit = fit_diagonal(target, &[&forward], options.most_iterations())?;
     let recovered = recovery::adaptive(target, forward, &fit.d)?;
-    Ok(Found::new(fit, recovered))
+    Ok(Found::new(fit, hermitian::impose(target, recovered)?))
 }
 
 fn one_pass<T: Scalar>(
@@ -110,7 +110,7 @@ fn one_pass<T: Scalar>(
         d: &fit.d,
     };
     let recovered = match options.chosen_recovery() {
-        Recovery::Ridge => measured.ridge()?,
+        Recovery::Ridge => hermitian::impose(target, measured.ridge()?)?,
         other => measured.judge(measured.recover(target, other, &forward.images)?)?,
     };
     Ok(Found::new(fit, recovered))
@@ -166,13 +166,11 @@ fn from_whole_matrix<T: Scalar>(
     };
     whole.diag_mut().scaled_add(-T::one(), &fit.d);
     let (u, values, vh) = svd(&whole)?;
-    Ok(Found::new(
-        fit,
-        Recovered {
-            low_rank: LowRank::new(u, values, vh)?,
-            error: 0.0,
-        },
-    ))
+    let exact = Recovered {
+        low_rank: LowRank::new(u, values, vh)?,
+        error: 0.0,
+    };
+    Ok(Found::new(fit, hermitian::impose(target, exact)?))
 }
 
 /// `size` is the Frobenius norm of the target, or an estimate.
@@ -184,12 +182,10 @@ fn finish<T: Scalar>(
 ) -> Result<Decomposition<T>> {
     let Found {
         fit,
-        mut recovered,
+        recovered,
         history,
     } = found;
-    if options.hermitian {
-        recovered = hermitian::nearest(recovered)?;
-    }
+
     let rounding = 4.0 * T::EPSILON * (norm(recovered.low_rank.singular_values()) + norm(&fit.d));
     let error = recovered.error.hypot(rounding);
     let is_zero = size == 0.0 && error < T::EPSILON;

@@ -5,13 +5,24 @@ use sketch_core::{Real, Result, Scalar};
 use sketch_dense::{Float, add_product, adjoint, hermitian_eigen, norm, product, to_adjoint};
 use sketch_lowrank::LowRank;
 
+use crate::measure::Target;
 use crate::recovery::Recovered;
+
+/// Makes the low-rank part Hermitian if the operator was declared so.
+pub(crate) fn impose<T: Scalar>(
+    target: &Target<'_, T>,
+    recovered: Recovered<T>,
+) -> Result<Recovered<T>> {
+    if target.hermitian {
+        nearest(recovered)
+    } else {
+        Ok(recovered)
+    }
+}
 
 /// The nearest Hermitian matrix with the same range. It has the same rank, and it is the
 /// compression of the true matrix if the input is its projection, so it keeps definiteness.
-pub(crate) fn nearest<T: Scalar>(
-    Recovered { low_rank, error }: Recovered<T>,
-) -> Result<Recovered<T>> {
+fn nearest<T: Scalar>(Recovered { low_rank, error }: Recovered<T>) -> Result<Recovered<T>> {
     let (basis, values, mut rows) = low_rank.into_parts();
     rows *= &values.mapv(T::from_real).insert_axis(Axis(1));
     let core = product(&rows, &basis);

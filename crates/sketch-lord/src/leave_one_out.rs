@@ -16,8 +16,14 @@ pub(crate) struct LeftOut<T> {
 impl<T: Scalar> LeftOut<T> {
     /// `r` is square, and comes from an operator whose norm is near 1 or is zero.
     pub(crate) fn new(r: &Array2<T>) -> Result<Self> {
-        let floor = T::EPSILON * norm(r).max(T::EPSILON);
+        let floor = T::EPSILON * norm(r);
         let mut inverse = Array2::eye(r.nrows());
+        if floor < T::EPSILON.powi(3) {
+            return Ok(Self {
+                directions: inverse,
+                distances: Array1::zeros(r.nrows()),
+            });
+        }
         solve_upper_adjoint(r, &mut inverse);
         let is_regular = norm(&inverse) * floor < 1.0;
         if !is_regular {

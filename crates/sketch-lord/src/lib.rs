@@ -13,6 +13,7 @@ mod options;
 mod proximal;
 mod recovery;
 mod reweighting;
+mod whitening;
 mod woodbury;
 
 pub use decomposition::Decomposition;

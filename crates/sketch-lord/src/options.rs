@@ -60,7 +60,8 @@ pub enum Method {
 /// log-det methods read the whole matrix, and their result is then exact.
 ///
 /// **Cost.** Beside the products, of the order of `(m + n)·products²` operations in each iteration,
-/// and `(m + n)·products` numbers. The default takes from 2 to about 25 iterations.
+/// and `(m + n)·products` numbers. The default takes 2 to 6 iterations on a decaying spectrum, and
+/// 10 to 100 to bring an exact rank to rounding.
 ///
 /// ```
 /// use sketch_lord::ndarray::{ArrayView2, Axis};
@@ -131,7 +132,7 @@ impl Lord {
         Self { hermitian, ..self }
     }
 
-    /// The cap on iterations, at least 1: 50 by default, and 5000 for [`Method::Proximal`]. A result
+    /// The cap on iterations, at least 1: 200 by default, and 5000 for [`Method::Proximal`]. A result
     /// that reaches it has not [converged](Decomposition::converged).
     pub fn max_iterations(self, max_iterations: usize) -> Self {
         Self {

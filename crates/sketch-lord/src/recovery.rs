@@ -5,6 +5,7 @@ use sketch_core::{Error, Result, RowShare, Scalar, orthonormalize};
 use sketch_dense::{adjoint, norm, product, qr_factor, svd, to_adjoint};
 use sketch_lowrank::{LowRank, Recovery, recover};
 
+use crate::hermitian;
 use crate::leave_one_out::LeftOut;
 use crate::measure::{Side, Target};
 
@@ -64,7 +65,7 @@ impl<T: Scalar> TwoSided<'_, T> {
         x: &Array2<T>,
     ) -> Result<LowRank<T>> {
         let (omega, w) = (&self.forward.probes, &self.backward.images);
-        match recovery {
+        let low_rank = match recovery {
             Recovery::Ridge => Ok(recover::ridge(x, w, &self.backward.probes)?.into_factors()),
             Recovery::SinglePass => recover::single_pass(x, w, omega),
             Recovery::Compact => recover::compact(x, w, omega),
@@ -77,7 +78,15 @@ impl<T: Scalar> TwoSided<'_, T> {
             other => Err(Error::unsupported(format!(
                 "the recovery {other:?} is not offered here"
             ))),
-        }
+        }?;
+        Ok(hermitian::impose(
+            target,
+            Recovered {
+                low_rank,
+                error: 0.0,
+            },
+        )?
+        .low_rank)
     }
 
     /// The ridge recovery, which estimates its own error.

@@ -1,0 +1,8 @@
+//! Low rank plus diagonal, and the estimators, against known answers.
+
+mod accuracy;
+mod awkward;
+mod estimators;
+mod fixtures;
+mod methods;
+mod result;
