@@ -1,0 +1,15 @@
+#![doc = include_str!("../README.md")]
+
+mod distributed;
+mod group;
+#[cfg(feature = "mpi")]
+mod over_mpi;
+mod over_threads;
+mod transport;
+
+pub use distributed::Distributed;
+pub use group::Group;
+
+#[cfg(feature = "mpi")]
+pub use mpi;
+pub use sketch_core::{Error, Operator, Products, Result, Scalar, ndarray, sprs};
