@@ -1,0 +1,226 @@
+//! `sketch lstsq`.
+
+mod answer;
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use sketch_core::{Kind, Scalar};
+use sketch_io::Output;
+use sketch_lsq::LeastSquares;
+
+use self::answer::Answer;
+use super::{timed, with_scalar};
+use crate::failure::{Result, refuse};
+use crate::family::SketchOptions;
+use crate::input::{Access, Data, Facts, Source, Tables};
+use crate::job::{Given, Job, require_holds};
+use crate::memory::dense_bytes;
+use crate::ranks::MpiFlag;
+use crate::report::Report;
+
+pub(super) const EXAMPLES: &str = "\
+Examples:
+  sketch lstsq gallery:least-squares
+  sketch lstsq a.npy b.npy -o x.npy
+  sketch lstsq houses.csv --target price --exclude town --drop-missing --intercept
+  sketch lstsq a.mtx b.mtx --norm 1
+  sketch lstsq huge.npy b.npy --memory 2G
+  zcat log.csv.gz | sketch lstsq - --target delay --method solve --tol 0.01";
+
+#[derive(Debug, Args)]
+pub(crate) struct Lstsq {
+    /// The matrix
+    a: PathBuf,
+    /// The right-hand side, or one in each column
+    b: Option<PathBuf>,
+    /// Take the right-hand side from this column of A
+    #[arg(long, value_name = "COL", conflicts_with = "b")]
+    target: Option<String>,
+    /// Fit a constant too; its coefficient comes first
+    #[arg(long)]
+    intercept: bool,
+    /// Add L·‖x‖², sparing the intercept
+    #[arg(long, value_name = "L", default_value_t = 0.0)]
+    ridge: f64,
+    /// Minimise this norm of the residual, from 1 up
+    #[arg(long, value_name = "P", default_value_t = 2.0)]
+    norm: f64,
+    /// A file with one weight for each row; a weight of 2 counts a row twice
+    #[arg(long, value_name = "FILE")]
+    weights: Option<PathBuf>,
+    /// The backward error to reach [default: rounding]; with --method solve or --norm, the excess residual
+    #[arg(long, value_name = "E")]
+    tol: Option<f64>,
+    /// How to solve; `solve` is sketch-and-solve, a near-optimal residual from one pass
+    #[arg(long, default_value = "auto")]
+    method: Method,
+    /// Stop after this many iterations
+    #[arg(long, value_name = "N")]
+    max_iterations: Option<usize>,
+    /// Count singular values below this share of the largest as zero [default: rounding]
+    #[arg(long, value_name = "E")]
+    cutoff: Option<f64>,
+    /// Write x here: a vector for one right-hand side, else a matrix
+    #[arg(short, long, value_name = "PATH")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) ranks: MpiFlag,
+    #[command(flatten)]
+    sketch: SketchOptions,
+    /// The rows of the sketch [default: from the shape, or for --method solve from --tol]
+    #[arg(long, value_name = "N", help_heading = "Sketch")]
+    size: Option<usize>,
+    /// How --method solve picks rows when --norm is not 2 [default: lewis]
+    #[arg(
+        long,
+        value_name = "HOW",
+        conflicts_with = "sketch",
+        help_heading = "Sketch"
+    )]
+    sampling: Option<Sampling>,
+    #[command(flatten)]
+    tables: Tables,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Method {
+    Auto,
+    Precondition,
+    Solve,
+    Direct,
+    Iterative,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+enum Sampling {
+    Lewis,
+    Uniform,
+}
+
+struct Sources {
+    a: Source,
+    b: Option<Source>,
+    weights: Option<Source>,
+}
+
+impl Lstsq {
+    pub(super) fn run(&self, job: &Job<'_>) -> Result<Report> {
+        let output = job.output(&self.output)?;
+        let sources = self.open(job)?;
+        let types = sources.b.iter().map(Source::scalar_type);
+        let scalar_type = types.fold(sources.a.scalar_type(), sketch_io::ScalarType::common);
+        let scalar_type = self.sketch.working_type(scalar_type)?;
+        require_holds(&output, scalar_type)?;
+        match self.needs_one_pass() && sources.a.is_endless_table(job) {
+            true => self.solve_in_one_pass(sources.a, output, job),
+            false => with_scalar!(scalar_type, self.solve(sources, output, job)),
+        }
+    }
+
+    fn open(&self, job: &Job<'_>) -> Result<Sources> {
+        let a = self
+            .tables
+            .open_main(&self.a, self.target.as_deref(), job)?;
+        if self.b.is_none() && self.target.is_none() && a.gallery_name().is_none() {
+            refuse!("{}", no_targets(&a));
+        }
+        let b = self.tables.open_companion(self.b.as_deref(), job)?;
+        let weights = self.tables.open_companion(self.weights.as_deref(), job)?;
+        self.tables
+            .warn_if_unused(b.iter().chain(&weights).chain([&a]), job);
+        Ok(Sources { a, b, weights })
+    }
+
+    fn needs_one_pass(&self) -> bool {
+        let is_plain = self.norm == 2.0 && self.weights.is_none() && self.target.is_some();
+        self.method == Method::Solve && is_plain && self.sketch.kind().is_endless()
+    }
+
+    fn solve<T: Scalar>(
+        &self,
+        sources: Sources,
+        output: Option<Output>,
+        job: &Job<'_>,
+    ) -> Result<Report> {
+        let complaint = no_targets(&sources.a);
+        let mut data = sources.a.load::<T>(Access::MayStream, job)?;
+        sources.b.map(|b| data.read_targets(b, job)).transpose()?;
+        let weights = sources
+            .weights
+            .map(|it| data.read_weights(it, job))
+            .transpose()?;
+        let Some(b) = &data.targets else {
+            refuse!("{complaint}");
+        };
+        job.memory.require("this solve", self.least_bytes(&data))?;
+        let a = job.ranks.join(&data.matrix)?;
+        let solver = self.solver(job)?.given(weights, LeastSquares::weights);
+        let (fit, seconds) = timed(|| Ok(solver.solve(&a, b)?))?;
+        Answer::new(self, fit, data.facts()).deliver(seconds, output, job)
+    }
+
+    fn solve_in_one_pass(
+        &self,
+        a: Source,
+        output: Option<Output>,
+        job: &Job<'_>,
+    ) -> Result<Report> {
+        let name = a.name().to_owned();
+        let mut blocks = a.into_row_blocks()?;
+        let (fit, seconds) = timed(|| {
+            let mut stream = self.solver::<f64>(job)?.one_pass(blocks.ncols(), 1)?;
+            for block in &mut blocks {
+                let block = block?;
+                stream.push(&block.matrix(), &block.target().unwrap_or_default())?;
+                job.bar
+                    .stage(&format!("sketching, {} rows so far", stream.rows()));
+            }
+            Ok(stream.finish()?)
+        })?;
+        Answer::new(self, fit, Facts::of_blocks(&blocks, &name, job)).deliver(seconds, output, job)
+    }
+
+    fn solver<T: Scalar>(&self, job: &Job<'_>) -> Result<LeastSquares<T>> {
+        let method = match self.method {
+            Method::Auto => sketch_lsq::Method::Auto,
+            Method::Precondition => sketch_lsq::Method::Precondition,
+            Method::Solve => sketch_lsq::Method::SketchAndSolve,
+            Method::Direct => sketch_lsq::Method::Direct,
+            Method::Iterative => sketch_lsq::Method::Iterative,
+        };
+        let sampling = self.sampling.map(|sampling| match sampling {
+            Sampling::Lewis => sketch_lsq::Sampling::Lewis,
+            Sampling::Uniform => sketch_lsq::Sampling::Uniform,
+        });
+        Ok(LeastSquares::new()
+            .method(method)
+            .intercept(self.intercept)
+            .ridge(self.ridge)
+            .norm(self.norm)
+            .seed(job.common.seed)
+            .observer(job.bar.clone())
+            .given(self.tol, LeastSquares::tolerance)
+            .given(self.max_iterations, LeastSquares::max_iterations)
+            .given(self.cutoff, LeastSquares::cutoff)
+            .given(self.sketch.given_family()?, LeastSquares::sketch)
+            .given(self.size, LeastSquares::size)
+            .given(sampling, LeastSquares::sampling)
+            .given(job.memory.for_solver(), LeastSquares::memory))
+    }
+
+    /// A sketch or a band of rows, and its triangular factor. An iterative solve has neither.
+    fn least_bytes<T: Scalar>(&self, data: &Data<T>) -> f64 {
+        let short = data.shape().0.min(data.shape().1);
+        match (self.method, data.matrix.kind(), self.size) {
+            (Method::Iterative, ..) | (Method::Auto, Kind::Sparse { .. }, None) => 0.0,
+            (Method::Direct, ..) | (.., None) => 2.0 * dense_bytes::<T>(short, short),
+            (.., Some(size)) => dense_bytes::<T>(size.saturating_add(short), short),
+        }
+    }
+}
+
+fn no_targets(a: &Source) -> String {
+    let remedy = "give a second file, or name a column with --target";
+    format!("there is no right-hand side for {}: {remedy}", a.name())
+}

@@ -1,0 +1,108 @@
+//! Right-hand sides and weights from files of their own, matched to the matrix row by row.
+
+use ndarray::{Array2, Axis};
+use sketch_core::{Scalar, Storage};
+
+use super::{Access, Data, Source};
+use crate::failure::{Result, refuse};
+use crate::job::Job;
+
+impl<T: Scalar> Data<T> {
+    /// Takes the right-hand sides from `source`.
+    pub(crate) fn read_targets(&mut self, source: Source, job: &Job<'_>) -> Result<()> {
+        let (targets, names) = self.read_companion(source, "the right-hand side", job)?;
+        (self.targets, self.facts.target_names) = (Some(targets), names);
+        Ok(())
+    }
+
+    /// One weight for each row that this process holds.
+    pub(crate) fn read_weights(&mut self, source: Source, job: &Job<'_>) -> Result<Vec<f64>> {
+        let name = source.name.clone();
+        let (weights, _) = self.read_companion::<f64>(source, "the list of weights", job)?;
+        if weights.ncols() != 1 {
+            refuse!(
+                "{name}: the weights must be one column, but there are {}",
+                weights.ncols()
+            );
+        }
+        Ok(weights.into_iter().collect())
+    }
+
+    /// The same rows of another file, and its column names. A row that either has dropped is
+    /// dropped from both.
+    fn read_companion<U: Scalar>(
+        &mut self,
+        source: Source,
+        what: &str,
+        job: &Job<'_>,
+    ) -> Result<(Array2<U>, Option<Vec<String>>)> {
+        let (name, ours) = (source.name.clone(), self.rows());
+        let share = |total: usize| ours.start.min(total)..ours.end.min(total);
+        let is_aligned = self.dropped.is_empty() && !source.is_table();
+        let is_partial = is_aligned && job.ranks.is_mpi();
+        let other = source.load_rows::<U>(is_partial.then_some(&share), Access::InMemory, job)?;
+        let (expected, found) = (self.rows_in_file(), other.rows_in_file());
+        if expected != found {
+            refuse!("{name}: {what} has {found} rows, but the matrix has {expected}");
+        }
+        self.drop_rows(&other.dropped, &name, job)?;
+        let values = other.dense()?;
+        if is_aligned {
+            return Ok((values, other.facts.names));
+        }
+        let kept = other.places_outside(&self.dropped);
+        Ok((
+            values.select(Axis(0), &kept[self.rows()]),
+            other.facts.names,
+        ))
+    }
+
+    /// A dense copy of the rows here. Their entries are checked later, by the solver, which knows
+    /// what to call them.
+    fn dense(&self) -> Result<Array2<T>> {
+        Ok(match self.matrix.as_storage() {
+            Some(Storage::Dense(dense)) => dense.to_owned(),
+            _ => sketch_core::Products::to_dense_matrix(&self.matrix)?,
+        })
+    }
+
+    fn rows_in_file(&self) -> usize {
+        self.facts.rows + self.dropped.len()
+    }
+
+    /// The places in the matrix of its rows whose places in the file are not among `unwanted`.
+    fn places_outside(&self, unwanted: &[usize]) -> Vec<usize> {
+        let held = (0..self.rows_in_file()).filter(|row| self.dropped.binary_search(row).is_err());
+        let wanted = held
+            .enumerate()
+            .filter(|(_, row)| unwanted.binary_search(row).is_err());
+        wanted.map(|(place, _)| place).collect()
+    }
+
+    fn drop_rows(&mut self, unwanted: &[usize], name: &str, job: &Job<'_>) -> Result<()> {
+        if unwanted
+            .iter()
+            .all(|row| self.dropped.binary_search(row).is_ok())
+        {
+            return Ok(());
+        }
+        let (Some(Storage::Dense(dense)), false) = (self.matrix.as_storage(), job.ranks.is_mpi())
+        else {
+            refuse!(
+                "{name} has missing values, and their rows can be dropped only from a dense matrix \
+                 in the memory of one process"
+            );
+        };
+        let kept = self.places_outside(unwanted);
+        self.matrix = Box::new(dense.select(Axis(0), &kept));
+        self.targets = self
+            .targets
+            .take()
+            .map(|targets| targets.select(Axis(0), &kept));
+        self.facts.rows = kept.len();
+        self.dropped.extend(unwanted);
+        self.dropped.sort_unstable();
+        self.dropped.dedup();
+        Ok(())
+    }
+}

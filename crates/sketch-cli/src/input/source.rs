@@ -1,0 +1,220 @@
+//! An input that is open but unread, and the choice between reading and streaming it.
+
+use std::io::{IsTerminal, stdin};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use sketch_core::{Operator, Products, Scalar};
+use sketch_io::{Format, Input, Reader, RowBlocks, ScalarType, StreamedMatrix};
+
+use super::{Data, shards};
+use crate::failure::{Result, refuse};
+use crate::job::Job;
+use crate::memory::dense_bytes;
+
+/// A test matrix does not change with `--seed`, so that seeds can be compared on it.
+const GALLERY_SEED: u64 = 0;
+/// A table that is read once comes in blocks of about this many numbers.
+const BLOCK_ENTRIES: usize = 1 << 20;
+
+/// Whether a command can work on a matrix that is not in memory.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Access {
+    InMemory,
+    MayStream,
+}
+
+pub(crate) struct Source {
+    pub(super) name: String,
+    reader: Reader,
+    /// Whether only some of its columns are wanted.
+    is_narrowed: bool,
+    origin: Origin,
+}
+
+enum Origin {
+    Gallery(String),
+    File(PathBuf, Box<Input>),
+    /// Standard input or a named pipe, which can be read only once.
+    Pipe(Box<Input>),
+    Shards(Vec<PathBuf>, ScalarType),
+}
+
+impl Source {
+    pub(super) fn open(
+        name: &Path,
+        reader: Reader,
+        is_narrowed: bool,
+        job: &Job<'_>,
+    ) -> Result<Self> {
+        let shown = match name == "-" {
+            true => "standard input".into(),
+            false => name.display().to_string(),
+        };
+        job.bar.stage(&format!("reading {shown}"));
+        let origin = Origin::open(name, &shown, &reader, job)?;
+        if is_narrowed && matches!(origin, Origin::Gallery(_) | Origin::Shards(..)) {
+            refuse!("{shown}: --columns, --exclude and --target need a single file");
+        }
+        Ok(Self {
+            name: shown,
+            reader,
+            is_narrowed,
+            origin,
+        })
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(crate) fn scalar_type(&self) -> ScalarType {
+        match &self.origin {
+            Origin::Gallery(_) => ScalarType::F64,
+            Origin::File(_, input) | Origin::Pipe(input) => input.scalar_type(),
+            Origin::Shards(_, scalar_type) => *scalar_type,
+        }
+    }
+
+    pub(crate) fn is_table(&self) -> bool {
+        matches!(&self.origin, Origin::File(_, input) | Origin::Pipe(input) if input.format() == Format::Table)
+    }
+
+    /// The name after `gallery:`, if that is what it is.
+    pub(crate) fn gallery_name(&self) -> Option<&str> {
+        match &self.origin {
+            Origin::Gallery(name) => Some(name),
+            _ => None,
+        }
+    }
+
+    /// Whether it is a table of unknown length, or too long to hold.
+    pub(crate) fn is_endless_table(&self, job: &Job<'_>) -> bool {
+        // A digit and a separator become eight bytes.
+        let most_bytes = |path: &Path| path.metadata().map_or(0.0, |it| 4.0 * it.len() as f64);
+        let is_long = match &self.origin {
+            Origin::File(path, _) => !job.memory.fits(most_bytes(path)),
+            _ => true,
+        };
+        self.is_table() && is_long && !job.ranks.is_mpi()
+    }
+
+    /// The rows of a table, for a command that needs each only once.
+    pub(crate) fn into_row_blocks(self) -> Result<RowBlocks> {
+        let (Origin::File(_, input) | Origin::Pipe(input)) = self.origin else {
+            refuse!("{} is not a table", self.name);
+        };
+        let height = BLOCK_ENTRIES.div_ceil(input.ncols().max(1));
+        Ok(input.row_blocks(height)?)
+    }
+
+    /// This process's share of the rows.
+    pub(crate) fn load<T: Scalar>(self, access: Access, job: &Job<'_>) -> Result<Data<T>> {
+        let share = |rows| job.ranks.share(rows);
+        self.load_rows(job.ranks.is_mpi().then_some(&share), access, job)
+    }
+
+    /// The rows that `share` picks when told how many there are; all of them without it.
+    pub(super) fn load_rows<T: Scalar>(
+        self,
+        share: Option<&dyn Fn(usize) -> Range<usize>>,
+        access: Access,
+        job: &Job<'_>,
+    ) -> Result<Data<T>> {
+        let Self {
+            name,
+            reader,
+            is_narrowed,
+            origin,
+        } = self;
+        job.bar.stage(&format!("reading {name}"));
+        let rows_of = |total| share.map_or(0..total, |share| share(total));
+        let (data, notes) = match origin {
+            Origin::Gallery(name) => {
+                let sample = sketch_gallery::by_name(&name, GALLERY_SEED)?;
+                (Data::generated(sample, &rows_of), Vec::new())
+            }
+            Origin::Shards(paths, _) => from_npy_files(&paths, &rows_of, access, job)?,
+            Origin::File(path, input)
+                if access == Access::MayStream && is_too_large::<T>(&input, job) =>
+            {
+                if is_narrowed {
+                    refuse!(
+                        "{name} does not fit in memory, and a streamed file is used whole: \
+                         --columns, --exclude and --target do not apply to it"
+                    );
+                }
+                from_npy_files(&[path], &rows_of, access, job)?
+            }
+            Origin::File(path, _) if share.is_some() => {
+                let rows = rows_of(reader.count_rows(&path)?);
+                Data::read(reader.rows(rows.clone()).read(&path)?, rows.start)
+            }
+            Origin::File(_, input) | Origin::Pipe(input) => Data::read(input.read()?, 0),
+        };
+        notes
+            .iter()
+            .for_each(|note| job.warn(format!("{name}: {note}")));
+        job.memory.hold(data.bytes());
+        job.bar.stage("working");
+        Ok(data)
+    }
+}
+
+impl Origin {
+    fn open(name: &Path, shown: &str, reader: &Reader, job: &Job<'_>) -> Result<Self> {
+        if let Some(name) = shown.strip_prefix("gallery:") {
+            return Ok(Self::Gallery(name.into()));
+        }
+        if let Some(paths) = shards::paths_of(name)? {
+            let mut common = ScalarType::F32;
+            for path in &paths {
+                common = common.common(Reader::new().open(path)?.scalar_type());
+            }
+            return Ok(Self::Shards(paths, common));
+        }
+        let is_pipe = name == "-" || name.metadata().is_ok_and(|it| !it.is_file());
+        if is_pipe && job.ranks.is_mpi() {
+            refuse!("with --mpi each rank reads its own rows, which it cannot do from {shown}");
+        }
+        if name == "-" && stdin().is_terminal() {
+            job.bar.clear();
+        }
+        let input = Box::new(match name == "-" {
+            true => reader.open_stream(stdin(), shown)?,
+            false => reader.open(name)?,
+        });
+        Ok(if is_pipe {
+            Self::Pipe(input)
+        } else {
+            Self::File(name.into(), input)
+        })
+    }
+}
+
+fn is_too_large<T>(input: &Input, job: &Job<'_>) -> bool {
+    let rows = input.nrows().unwrap_or(0).div_ceil(job.ranks.count());
+    input.is_streamable() && !job.memory.fits(dense_bytes::<T>(rows, input.ncols()))
+}
+
+fn from_npy_files<T: Scalar>(
+    paths: &[PathBuf],
+    rows_of: &dyn Fn(usize) -> Range<usize>,
+    access: Access,
+    job: &Job<'_>,
+) -> Result<(Data<T>, Vec<String>)> {
+    let files = StreamedMatrix::<T>::open(paths, job.memory.for_blocks())?;
+    let (total, notes) = (files.total_rows(), files.notes().to_vec());
+    let rows = rows_of(total);
+    let files = files.with_rows(rows.clone())?;
+    let bytes = dense_bytes::<T>(total.div_ceil(job.ranks.count()), files.dimensions().1);
+    if access == Access::MayStream && !job.memory.fits(bytes) {
+        return Ok((Data::streamed(Arc::new(files), rows.start), notes));
+    }
+    job.memory.require("reading the shards", bytes)?;
+    Ok((
+        Data::new(Box::new(files.to_dense_matrix()?), rows.start, total),
+        notes,
+    ))
+}

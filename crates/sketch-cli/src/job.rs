@@ -1,0 +1,135 @@
+//! The options of all commands, and the state that one run shares.
+
+use std::cell::RefCell;
+use std::path::{Path, PathBuf};
+
+use clap::{Args, value_parser};
+use sketch_io::{Output, PendingFile, ScalarType};
+
+use crate::failure::{Failure, Result, refuse};
+use crate::memory::{Memory, parse_size};
+use crate::progress::Bar;
+use crate::ranks::Ranks;
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "All commands", next_display_order = 100)]
+pub(crate) struct Common {
+    /// The seed of every random draw
+    #[arg(long, global = true, value_name = "N", default_value_t = 0)]
+    pub(crate) seed: u64,
+    /// The number of threads [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// The memory to stay within, such as 256M or 4G; a larger .npy file is streamed
+    #[arg(long, global = true, value_name = "SIZE", value_parser = parse_size)]
+    pub(crate) memory: Option<u64>,
+    /// Print one JSON object instead of the summary
+    #[arg(long, global = true)]
+    pub(crate) json: bool,
+    /// Print no summary and no progress bar, only warnings and errors
+    #[arg(short, long, global = true)]
+    pub(crate) quiet: bool,
+}
+
+/// One run of one command.
+pub(crate) struct Job<'a> {
+    pub(crate) common: &'a Common,
+    pub(crate) ranks: Ranks<'a>,
+    pub(crate) memory: Memory,
+    pub(crate) bar: Bar,
+    warnings: RefCell<Vec<String>>,
+}
+
+impl<'a> Job<'a> {
+    pub(crate) fn new(common: &'a Common, ranks: Ranks<'a>) -> Self {
+        Self {
+            common,
+            ranks,
+            memory: Memory::new(common.memory, ranks.on_this_machine()),
+            bar: Bar::new(!common.quiet && ranks.is_first()),
+            warnings: RefCell::default(),
+        }
+    }
+
+    pub(crate) fn start_threads(&self) -> Result<()> {
+        let count = self.common.threads.map_or(0, usize::from);
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(count);
+        pool.build_global()
+            .map_err(|error| Failure::new(format!("the threads cannot be started: {error}")))
+    }
+
+    pub(crate) fn warn(&self, warning: impl Into<String>) {
+        self.warnings.borrow_mut().push(warning.into());
+    }
+
+    /// Warns of each flag that was given, though it has no effect for this reason.
+    pub(crate) fn ignore(&self, flags: &[(&str, bool)], reason: &str) {
+        for (flag, _) in flags.iter().filter(|(_, is_given)| *is_given) {
+            self.warn(format!("{flag} had no effect: {reason}"));
+        }
+    }
+
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let mut warnings = self.warnings.borrow().clone();
+        warnings.extend(self.memory.overrun());
+        warnings
+    }
+
+    /// The file of `-o`, checked before the work. Only the rank that writes has one.
+    pub(crate) fn output(&self, path: &Option<PathBuf>) -> Result<Option<Output>> {
+        Ok(self.written_here(path).map(Output::create).transpose()?)
+    }
+
+    /// As [`Job::output`], for a result of several arrays.
+    pub(crate) fn archive(&self, path: &Option<PathBuf>) -> Result<Option<Output>> {
+        let output = self.output(path)?;
+        output.iter().try_for_each(Output::require_archive)?;
+        Ok(output)
+    }
+
+    /// As [`Job::output`], for `--plot`.
+    pub(crate) fn plot(&self, path: &Option<PathBuf>) -> Result<Option<PendingFile>> {
+        let Some(path) = self.written_here(path) else {
+            return Ok(None);
+        };
+        if !path
+            .extension()
+            .is_some_and(|it| it.eq_ignore_ascii_case("svg"))
+        {
+            refuse!(
+                "{}: a plot is SVG, so its name must end in .svg",
+                path.display()
+            );
+        }
+        Ok(Some(PendingFile::create(path)?))
+    }
+
+    /// Waits until no rank can fail any more, so that an error leaves nothing written.
+    pub(crate) fn start_writing(&self) -> Result<()> {
+        self.bar.stage("writing");
+        self.ranks.together(|| Ok(()))
+    }
+
+    fn written_here<'p>(&self, path: &'p Option<PathBuf>) -> Option<&'p Path> {
+        path.as_deref().filter(|_| self.ranks.is_first())
+    }
+}
+
+/// Checks, before the work, that the file can hold numbers of this type.
+pub(crate) fn require_holds(output: &Option<Output>, scalar_type: ScalarType) -> Result<()> {
+    Ok(output
+        .iter()
+        .try_for_each(|it| it.require_holds(scalar_type))?)
+}
+
+/// Passes a flag on to a library's builder, whose own default holds where the user gave none.
+pub(crate) trait Given: Sized {
+    fn given<V>(self, value: Option<V>, set: impl FnOnce(Self, V) -> Self) -> Self {
+        match value {
+            Some(value) => set(self, value),
+            None => self,
+        }
+    }
+}
+
+impl<Builder> Given for Builder {}

@@ -1,0 +1,124 @@
+//! How much memory a run may take, and what gets it.
+
+use std::cell::Cell;
+
+use sketch_io::available_memory;
+
+use crate::failure::{Result, refuse};
+use crate::text::bytes;
+
+/// The program, its threads and small work take about this much, whatever `--memory` says.
+const OVERHEAD: u64 = 64 << 20;
+
+#[derive(Debug)]
+pub(crate) struct Memory {
+    chosen: Option<u64>,
+    /// This process's share of what the system had free at the start.
+    available: u64,
+    held: Cell<u64>,
+}
+
+impl Memory {
+    pub(crate) fn new(chosen: Option<u64>, processes: u64) -> Self {
+        Self {
+            chosen,
+            available: available_memory().unwrap_or(u64::MAX) / processes,
+            held: Cell::new(0),
+        }
+    }
+
+    fn limit(&self) -> u64 {
+        self.chosen.unwrap_or(u64::MAX).min(self.available)
+    }
+
+    /// Whether a matrix of this many bytes leaves a solver room, a third of its size.
+    pub(crate) fn fits(&self, matrix: f64) -> bool {
+        matrix <= 0.75 * self.limit() as f64
+    }
+
+    /// The bytes for the blocks of a streamed file.
+    pub(crate) fn for_blocks(&self) -> u64 {
+        self.limit() / 4
+    }
+
+    /// The bytes for a solver's own work, if the user set a limit. It is the same on all ranks.
+    pub(crate) fn for_solver(&self) -> Option<usize> {
+        let bytes = self.chosen? / 4 * 3;
+        Some(bytes.try_into().unwrap_or(usize::MAX))
+    }
+
+    /// Notes that an input now takes this many bytes.
+    pub(crate) fn hold(&self, bytes: f64) {
+        self.held.update(|held| held.saturating_add(bytes as u64));
+    }
+
+    /// Refuses work that needs more bytes than are left.
+    pub(crate) fn require(&self, what: &str, needed: f64) -> Result<()> {
+        let needed = self.held.get().saturating_add(needed as u64);
+        let problem = format!("{what} needs at least {} of memory", bytes(needed));
+        match self.chosen {
+            _ if needed > self.available => {
+                refuse!("{problem}, but {} is available", bytes(self.available))
+            }
+            Some(chosen) if needed > chosen.saturating_add(OVERHEAD) => {
+                refuse!("{problem}, but --memory is {}", bytes(chosen))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// A warning if the run took more than it was given. Only Linux tells.
+    pub(crate) fn overrun(&self) -> Option<String> {
+        let chosen = self.chosen?;
+        let status = std::fs::read_to_string("/proc/self/status").ok()?;
+        let line = status
+            .lines()
+            .find_map(|line| line.strip_prefix("VmHWM:"))?;
+        let peak = 1024 * line.split_whitespace().next()?.parse::<u64>().ok()?;
+        (peak > chosen.saturating_add(OVERHEAD)).then(|| {
+            let (peak, chosen) = (bytes(peak), bytes(chosen));
+            format!("the run took {peak} of memory, though --memory is {chosen}")
+        })
+    }
+}
+
+/// The bytes of a dense matrix. It is a float so that no product of sizes overflows.
+pub(crate) fn dense_bytes<T>(rows: usize, columns: usize) -> f64 {
+    rows as f64 * columns as f64 * size_of::<T>() as f64
+}
+
+/// Reads `256M`, `1.5G`, `2GiB` or `4096`. Units are powers of 1024.
+pub(crate) fn parse_size(text: &str) -> Result<u64, &'static str> {
+    let lower = text.trim().to_ascii_lowercase();
+    let number = lower.trim_end_matches(char::is_alphabetic);
+    let unit = lower[number.len()..]
+        .trim_end_matches("ib")
+        .trim_end_matches('b');
+    let power = ["", "k", "m", "g", "t"].iter().position(|it| *it == unit);
+    let size = number.trim().parse::<f64>().ok().zip(power);
+    size.map(|(number, power)| (number * 1024f64.powi(power as i32)) as u64)
+        .filter(|&bytes| bytes > 0)
+        .ok_or("a size is a positive number with K, M, G or T, such as 256M")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::parse_size;
+
+    #[test]
+    fn sizes_are_read_in_powers_of_1024() {
+        let sizes = [
+            ("256M", 256 << 20),
+            ("1.5g", 3 << 29),
+            ("2 KiB", 2048),
+            ("7MB", 7 << 20),
+            ("99", 99),
+        ];
+        for (text, bytes) in sizes {
+            assert_eq!(parse_size(text), Ok(bytes));
+        }
+        for text in ["", "M", "0", "-1G", "12X", "nan", "inf", "1,5G", "1é"] {
+            assert!(parse_size(text).is_err(), "{text}");
+        }
+    }
+}
