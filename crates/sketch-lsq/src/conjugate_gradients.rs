@@ -1,6 +1,6 @@
 //! Preconditioned conjugate gradients on normal equations, for several right-hand sides at once.
 
-use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, Axis};
+use ndarray::{Array1, Array2, ArrayView1, Axis};
 use sketch_balance::Preconditioner;
 use sketch_core::{Products, Real, Result, Scalar};
 use sketch_dense::{inner, norm};
@@ -10,17 +10,22 @@ use crate::targets::divided;
 /// A step length is worth guessing only while each step shrinks the error by this much.
 const STEADY_RATE: f64 = 0.5;
 
-type Normal<'a, T> = dyn Fn(&ArrayRef2<T>) -> Result<Array2<T>> + 'a;
+type Normal<'a, T> = dyn Fn(Array2<T>) -> Result<(Array2<T>, Array2<T>)> + 'a;
 type Goal<'a, T> = dyn Fn(usize, ArrayView1<'_, T>) -> f64 + 'a;
 
 /// Solves `(P*HP)y = slopes` and returns `Py`. The columns share each product with `H`.
 pub(crate) struct ConjugateGradients<'a, T: Scalar> {
+    /// For some directions, `H` times them and the moves in the answer that they stand for. The
+    /// moves are the directions themselves, or a linear image of them.
     pub(crate) normal: &'a Normal<'a, T>,
+    /// The length of a move.
+    pub(crate) unknowns: usize,
     pub(crate) preconditioner: &'a Preconditioner<T>,
     /// The residual norm at which to stop, given a column's index and its answer so far.
     pub(crate) goal: &'a Goal<'a, T>,
     /// Whether the last step may reuse the length of the one before, and so cost no product. With
-    /// a sketched preconditioner the lengths hardly vary. The caller must check the answer.
+    /// a sketched preconditioner the lengths hardly vary. The caller must check the answer,
+    /// and the moves must be the directions.
     pub(crate) guesses_last_step: bool,
     pub(crate) limit: usize,
 }
@@ -75,7 +80,7 @@ impl<T: Scalar> Recurrence<T> {
 
 impl<T: Scalar> ConjugateGradients<'_, T> {
     pub(crate) fn solve(&self, slopes: &Array2<T>) -> Result<Corrections<T>> {
-        let mut values = Array2::zeros((self.preconditioner.factor().ncols(), slopes.ncols()));
+        let mut values = Array2::zeros((self.unknowns, slopes.ncols()));
         let columns = slopes.columns().into_iter().enumerate();
         let mut active: Vec<_> = columns
             .map(|(column, slope)| Recurrence::new(column, slope))
@@ -85,10 +90,8 @@ impl<T: Scalar> ConjugateGradients<'_, T> {
         while !active.is_empty() && steps < self.limit {
             let views: Vec<_> = active.iter().map(|state| state.direction.view()).collect();
             let stacked = ndarray::stack(Axis(1), &views).expect("the lengths are equal");
-            let directions = self.preconditioner.times(&stacked)?;
-            let images = self
-                .preconditioner
-                .adjoint_times(&(self.normal)(&directions)?)?;
+            let (products, moves) = (self.normal)(self.preconditioner.times(&stacked)?)?;
+            let images = self.preconditioner.adjoint_times(&products)?;
             steps += 1;
             for (place, mut state) in std::mem::take(&mut active).into_iter().enumerate() {
                 let Some(rate) = state.advance(images.column(place)) else {
@@ -96,7 +99,7 @@ impl<T: Scalar> ConjugateGradients<'_, T> {
                     continue;
                 };
                 let mut value = values.column_mut(state.column);
-                value.scaled_add(state.weight(), &directions.column(place));
+                value.scaled_add(state.weight(), &moves.column(place));
                 let goal = ((self.goal)(state.column, value.view()) / state.scale).max(T::EPSILON);
                 if self.guesses_last_step && rate < STEADY_RATE && state.length * rate <= goal {
                     value.scaled_add(

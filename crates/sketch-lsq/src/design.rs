@@ -1,6 +1,5 @@
 //! The matrix that a regression really fits: `diag(factors)·[1 A]`, never formed.
 
-use std::cell::Cell;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -8,67 +7,20 @@ use ndarray::{
     Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, CowArray, aview1, s,
 };
 use sketch_core::memory::{require_room, try_zeros};
-use sketch_core::{BlockVisitor, Complex64, Error, Kind, Operator, Products, Result, RowShare};
+use sketch_core::{Complex64, Error, Kind, Operator, Products, Result, RowShare};
 use sketch_core::{Scalar, Scaled, Sketch, Storage, require, row_blocks};
 use sketch_dense::{column_norms, first_non_finite};
 
 use crate::LeastSquares;
+use crate::metered::Metered;
 use crate::ridge::Ridge;
 use crate::targets::{Targets, as_column};
 
 /// Rows that are summed apart before they join the total, to limit rounding.
 const ROWS_PER_PARTIAL_SUM: usize = 1024;
 
-/// The user's operator, counting how often it is read.
-pub(crate) struct Metered<'a, T> {
-    inner: Box<dyn Operator<Elem = T> + 'a>,
-    passes: Cell<usize>,
-}
-
-impl<'a, T> Metered<'a, T> {
-    fn read(&self) -> &(dyn Operator<Elem = T> + 'a) {
-        self.passes.update(|passes| passes + 1);
-        &*self.inner
-    }
-}
-
-impl<T: Scalar> Operator for Metered<'_, T> {
-    type Elem = T;
-
-    fn dimensions(&self) -> (usize, usize) {
-        self.inner.dimensions()
-    }
-    fn apply_into(&self, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
-        self.read().apply_into(x, out)
-    }
-    fn apply_adjoint_into(&self, y: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
-        self.read().apply_adjoint_into(y, out)
-    }
-    fn residual_gradient_into(
-        &self,
-        x: ArrayView2<'_, T>,
-        b: Option<ArrayView2<'_, T>>,
-        residual: Option<ArrayViewMut2<'_, T>>,
-        gradient: ArrayViewMut2<'_, T>,
-    ) -> Result<()> {
-        self.read().residual_gradient_into(x, b, residual, gradient)
-    }
-    fn as_storage(&self) -> Option<Storage<'_, T>> {
-        self.inner.as_storage()
-    }
-    fn kind(&self) -> Kind {
-        self.inner.kind()
-    }
-    fn for_each_row_block(&self, visit: &mut BlockVisitor<'_, T>) -> Result<()> {
-        self.read().for_each_row_block(visit)
-    }
-    fn is_streamed(&self) -> bool {
-        self.inner.is_streamed()
-    }
-    fn share(&self) -> RowShare<'_> {
-        self.inner.share()
-    }
-}
+/// Entries of the sketch of one panel of columns.
+const PANEL_ENTRIES: usize = 1 << 18;
 
 /// As an [`Operator`] it leaves out the ridge, which solvers stack under it as a diagonal.
 #[derive(Clone)]
@@ -97,10 +49,7 @@ impl<'a, T: Scalar> Design<'a, T> {
         require::non_empty((rows, columns.max(usize::from(options.intercept))))?;
         require_room::<[T; 4]>("a vector for each side", a.dimensions().0.max(columns), 1)?;
         let design = Self {
-            a: Rc::new(Metered {
-                inner: Box::new(a),
-                passes: Cell::new(0),
-            }),
+            a: Rc::new(Metered::new(a)),
             factors: None,
             intercept: options.intercept,
             ridge: options.penalty(),
@@ -165,7 +114,7 @@ impl<'a, T: Scalar> Design<'a, T> {
     }
 
     pub(crate) fn passes(&self) -> usize {
-        self.a.passes.get()
+        self.a.passes()
     }
 
     /// The number of coefficients.
@@ -202,10 +151,7 @@ impl<'a, T: Scalar> Design<'a, T> {
     pub(crate) fn sketched_rows(&self, sketch: &Sketch<T>, offset: usize) -> Result<Array2<T>> {
         let slopes = match &self.factors {
             None => sketch.apply_to_rows(offset, &*self.a)?,
-            Some(factors) => sketch.apply_to_rows(
-                offset,
-                &Scaled::new(&*self.a).rows(factors.iter().copied())?,
-            )?,
+            Some(factors) => self.sketched_with_factors(sketch, offset, factors)?,
         };
         if !self.intercept {
             return Ok(slopes);
@@ -217,6 +163,36 @@ impl<'a, T: Scalar> Design<'a, T> {
             .slice_mut(s![.., ..1])
             .assign(&sketch.apply_to_rows(offset, &self.constant_column())?);
         Ok(whole)
+    }
+
+    /// Scaled rows reach the sketch in bands, and each band costs a sweep over the result. Taking a
+    /// dense matrix a few columns at a time makes the bands tall and the result small.
+    fn sketched_with_factors(
+        &self,
+        sketch: &Sketch<T>,
+        offset: usize,
+        factors: &Array2<T>,
+    ) -> Result<Array2<T>> {
+        let apply = |a: &dyn Operator<Elem = T>| {
+            sketch.apply_to_rows(offset, &Scaled::new(a).rows(factors.iter().copied())?)
+        };
+        let (width, columns) = (
+            (PANEL_ENTRIES / sketch.size() + 1).next_multiple_of(32),
+            self.a.dimensions().1,
+        );
+        let Some(Storage::Dense(dense)) = self.a.as_storage().filter(|_| width < columns) else {
+            return apply(&*self.a);
+        };
+        self.a.read();
+        let mut sketched = try_zeros("the sketched matrix", sketch.size(), columns)?;
+        for (panel, mut out) in dense
+            .axis_chunks_iter(Axis(1), width)
+            .zip(sketched.axis_chunks_iter_mut(Axis(1), width))
+        {
+            // The whole matrix fails too, and names the right column.
+            out.assign(&apply(&panel).map_err(|error| apply(&dense).err().unwrap_or(error))?);
+        }
+        Ok(sketched)
     }
 
     /// `S·b`, summed over the processes.

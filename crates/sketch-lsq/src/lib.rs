@@ -10,6 +10,7 @@ mod fit;
 mod krylov;
 mod least_squares;
 mod lp;
+mod metered;
 mod method;
 mod one_pass;
 mod plan;

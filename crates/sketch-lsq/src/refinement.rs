@@ -4,9 +4,9 @@
 
 use std::cell::Cell;
 
-use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, Axis, Ix2};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, Ix2};
 use sketch_balance::Preconditioner;
-use sketch_core::{Products, Progress, Result, Scalar};
+use sketch_core::{Operator, Products, Progress, Result, Scalar};
 use sketch_dense::{column_norms, norm};
 
 use crate::backward_error::{BackwardError, Point};
@@ -25,7 +25,7 @@ pub(crate) struct Levels {
     pub(crate) aim: f64,
     /// What counts as converged.
     pub(crate) tolerance: f64,
-    /// Below this, a stall is put down to rounding.
+    /// Below this, what is left is put down to rounding.
     pub(crate) near: f64,
 }
 
@@ -64,20 +64,21 @@ struct Track<T> {
     stalls: usize,
 }
 
-impl<T> Track<T> {
+impl<T: Scalar> Track<T> {
     fn update(&mut self, point: Point<T>, error: f64, levels: Levels) {
         self.stalls = if error > self.error / 2.0 {
             self.stalls + 1
         } else {
             0
         };
-        if error < self.error || self.error > levels.near {
+        if error < self.error.max(levels.aim) || self.error > levels.near {
             (self.best, self.error) = (point, error);
         }
     }
 
     fn is_finished(&self, levels: Levels) -> bool {
-        self.error <= levels.aim || self.stalls >= if self.error <= levels.near { 1 } else { 3 }
+        self.error <= levels.aim
+            || self.stalls >= if self.error <= 2.0 * T::EPSILON { 1 } else { 3 }
     }
 }
 
@@ -122,9 +123,18 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
                 stalls: 0,
             });
         }
+        // One round makes even a stable answer better row by row, but is not worth reading a file.
+        let is_streamed = self
+            .design
+            .share()
+            .total(f64::from(self.design.is_streamed()))?
+            > 0.0;
+        let polishes = self.options.tolerance.is_none() && !is_streamed;
         for round in 0..MOST_ROUNDS {
             let open: Vec<usize> = (0..tracks.len())
-                .filter(|&column| !tracks[column].is_finished(self.levels))
+                .filter(|&column| {
+                    polishes && round == 0 || !tracks[column].is_finished(self.levels)
+                })
                 .collect();
             if open.is_empty() || self.steps_left() == 0 {
                 break;
@@ -195,15 +205,16 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
                 };
             wanted.max(useful).min(start / 8.0)
         };
-        let normal = |directions: &ArrayRef2<T>| {
+        let normal = |directions: Array2<T>| {
             self.options
                 .monitor
                 .report(Progress::new("refining", self.steps.get()).with_error(error))?;
             self.steps.update(|steps| steps + 1);
-            self.design.normal_product(directions)
+            Ok((self.design.normal_product(&directions)?, directions))
         };
         let solver = ConjugateGradients {
             normal: &normal,
+            unknowns: self.design.unknowns(),
             preconditioner: self.preconditioner,
             goal: &goal,
             guesses_last_step: true,

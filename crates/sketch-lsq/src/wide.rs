@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use ndarray::{
-    Array2, ArrayRef2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, Ix2, aview1, concatenate,
+    Array2, ArrayRef2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, Ix2, aview1, concatenate, s,
 };
 use sketch_balance::Preconditioner;
 use sketch_core::{Operator, Products, Progress, Result, Scalar, Sketch, Storage};
@@ -175,7 +175,7 @@ impl<'a, T: Scalar> Wide<'a, T> {
             b.clone(),
         )?;
         for round in 0..MOST_ROUNDS {
-            if state.error <= levels.aim / 4.0 {
+            if state.error <= levels.aim / 2.0 {
                 break;
             }
             let next = self.correct(options, &b, &state, &steps)?;
@@ -215,27 +215,47 @@ impl<'a, T: Scalar> Wide<'a, T> {
         let root = T::from_f64(self.upright.design.ridge.weight.sqrt());
         let slopes = self.preconditioner.adjoint_times(&state.defect)?;
         let starts = column_norms(&slopes);
-        let aim = Levels::new(options, 1).aim;
-        let reduction = (aim / state.error / 8.0)
-            .max(T::EPSILON * self.summary.condition.min(1e-3 / T::EPSILON));
-        let normal = |directions: &ArrayRef2<T>| {
+        let (unknowns, size) = (state.solution.nrows(), norm(self.preconditioner.factor()));
+        let aim = Levels::new(options, 1).aim / 4.0;
+        let goal = |column: usize, moved: ArrayView1<'_, T>| {
+            let solution = &state.solution.column(column) + &moved.slice(s![..unknowns]);
+            (aim * self.reach(solution.view(), b.column(column)) / size).min(starts[column] / 8.0)
+        };
+        // `x` moves by the very `A*·direction` that was multiplied by `A`. Forming `A*y` at the end
+        // would add a rounding error that the residual has not seen, and that grows with `κ²`.
+        let normal = |directions: Array2<T>| {
             options
                 .monitor
                 .report(Progress::new("refining", steps.get()).with_error(state.error))?;
             steps.update(|steps| steps + 1);
-            Ok(self.upright.normal_times(directions)? + directions * root * root)
+            let (moves, slack) = (self.upright.times(&directions)?, directions * root * root);
+            Ok((
+                self.upright.adjoint_times(&moves)? + &slack,
+                concatenate![Axis(0), moves, slack],
+            ))
         };
         let solver = ConjugateGradients {
             normal: &normal,
+            unknowns: unknowns + b.nrows(),
             preconditioner: &self.preconditioner,
-            goal: &|column, _: ArrayView1<'_, T>| starts[column] * reduction.min(0.1),
-            guesses_last_step: true,
+            goal: &goal,
+            guesses_last_step: false,
             limit: options.max_iterations.unwrap_or(MOST_STEPS) - steps.get(),
         };
-        let change = solver.solve(&slopes)?.values;
-        let solution = self.upright.times(&change)? + &state.solution;
+        let moved = solver.solve(&slopes)?.values;
+        let solution = &state.solution + &moved.slice(s![..unknowns, ..]);
         let residual = b - &self.upright.design.times(&solution)?;
-        self.assess(b, solution, change * root * root + &state.slack, residual)
+        self.assess(
+            b,
+            solution,
+            &state.slack + &moved.slice(s![unknowns.., ..]),
+            residual,
+        )
+    }
+
+    /// `‖A‖·‖x‖ + ‖b‖`.
+    fn reach(&self, solution: ArrayView1<'_, T>, b: ArrayView1<'_, T>) -> f64 {
+        norm(&aview1(self.preconditioner.column_norms())) * norm(&solution) + norm(&b)
     }
 
     /// The backward error is that of Rigal and Gaches, `‖defect‖/(‖A‖·‖x‖ + ‖b‖)`.
@@ -249,10 +269,8 @@ impl<'a, T: Scalar> Wide<'a, T> {
         let mut defect = &residual - &slack;
         self.upright.centre(&mut defect);
         self.preconditioner.project(&mut defect)?;
-        let size = norm(&aview1(self.preconditioner.column_norms()));
         let error_of = |column| {
-            norm(&defect.column(column))
-                / (size * norm(&solution.column(column)) + norm(&b.column(column)))
+            norm(&defect.column(column)) / self.reach(solution.column(column), b.column(column))
         };
         let error = (0..b.ncols()).map(error_of).fold(0.0, f64::max);
         Ok(State {

@@ -67,6 +67,22 @@ impl Loss {
         weight * (1.0 - (2.0 - self.p) * agreement)
     }
 
+    /// The curvature times `change`. Above `p = 2` a complex residual curves `p − 1` times less
+    /// across itself than along itself.
+    pub(super) fn bend<T: Scalar>(&self, curvature: f64, residual: T, change: T) -> T {
+        let squared = real_product(residual, residual);
+        if !self.is_uneven::<T>() || squared == 0.0 {
+            return change * T::from_f64(curvature);
+        }
+        let along = residual * T::from_f64(real_product(residual, change) / squared);
+        (along + (change - along) * T::from_f64((self.p - 1.0).recip())) * T::from_f64(curvature)
+    }
+
+    /// Whether [`bend`](Self::bend) is more than a product.
+    pub(super) fn is_uneven<T: Scalar>(&self) -> bool {
+        T::IS_COMPLEX && self.p > 2.0
+    }
+
     /// The duality gap that smoothing alone leaves in these rows.
     pub(super) fn smoothing_gap<T: Scalar>(&self, residuals: &Array1<T>) -> f64 {
         let gap = |&residual: &T| {

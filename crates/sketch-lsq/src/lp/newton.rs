@@ -3,7 +3,7 @@
 //! Each step is a weighted least-squares solve, whose residual `y` has `A*y = 0`. By Hölder's
 //! inequality `Re(y*r)/‖y‖_q` is then a lower bound on the optimum, which certifies the answer.
 
-use ndarray::{Array1, ArrayRef2, ArrayView1, Axis, Ix2, Zip, aview1};
+use ndarray::{Array1, Array2, ArrayView1, Axis, Ix2, Zip, aview1};
 use sketch_core::{Error, Operator, Products, Progress, Result, Scalar};
 use sketch_dense::norm;
 
@@ -244,8 +244,24 @@ impl<T: Scalar> Newton<'_, '_, T> {
         let slopes = residual.mapv(|residual| loss.slope(residual));
         let start = preconditioner.adjoint_times(&self.design.adjoint_times(&slopes)?)?;
         let goal = norm(&start) * (0.1 * self.tolerance).clamp(T::EPSILON.powf(0.6), 1e-3);
+        let bend = |change: ArrayView1<'_, T>| {
+            Zip::from(&curvatures)
+                .and(residual)
+                .and(change)
+                .map_collect(|&curvature, &residual, &change| {
+                    loss.bend(curvature, residual, change)
+                })
+        };
+        let normal = |direction: Array2<T>| {
+            if !loss.is_uneven::<T>() {
+                return Ok((weighted.normal_product(&direction)?, direction));
+            }
+            let bent = bend(self.design.times(&direction)?.column(0)).insert_axis(Axis(1));
+            Ok((self.design.adjoint_times(&bent)?, direction))
+        };
         let solver = ConjugateGradients {
-            normal: &|directions: &ArrayRef2<T>| weighted.normal_product(directions),
+            normal: &normal,
+            unknowns: self.design.unknowns(),
             preconditioner: &preconditioner,
             goal: &|_, _: ArrayView1<'_, T>| goal,
             guesses_last_step: false,
@@ -255,7 +271,7 @@ impl<T: Scalar> Newton<'_, '_, T> {
         let direction = solved.values.remove_axis(Axis(1));
         let change = self.design.times(&direction)?;
         Ok(Step {
-            dual: &slopes - &(&change * &curvatures.mapv(T::from_f64)),
+            dual: &slopes - &bend(change.view()),
             is_feasible: solved.converged && preconditioner.rank() >= self.rank,
             descent: real_inner(share, &slopes, &change)?,
             direction,

@@ -1,0 +1,69 @@
+//! Counting the passes over a matrix.
+
+use std::cell::Cell;
+
+use ndarray::{ArrayView2, ArrayViewMut2};
+use sketch_core::{BlockVisitor, Kind, Operator, Result, RowShare, Scalar, Storage};
+
+/// The user's operator, counting how often it is read. It hides no fast path.
+pub(crate) struct Metered<'a, T> {
+    inner: Box<dyn Operator<Elem = T> + 'a>,
+    passes: Cell<usize>,
+}
+
+impl<'a, T> Metered<'a, T> {
+    pub(crate) fn new(a: impl Operator<Elem = T> + 'a) -> Self {
+        Self {
+            inner: Box::new(a),
+            passes: Cell::new(0),
+        }
+    }
+
+    pub(crate) fn passes(&self) -> usize {
+        self.passes.get()
+    }
+
+    /// Counts one pass.
+    pub(crate) fn read(&self) -> &(dyn Operator<Elem = T> + 'a) {
+        self.passes.update(|passes| passes + 1);
+        &*self.inner
+    }
+}
+
+impl<T: Scalar> Operator for Metered<'_, T> {
+    type Elem = T;
+
+    fn dimensions(&self) -> (usize, usize) {
+        self.inner.dimensions()
+    }
+    fn apply_into(&self, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
+        self.read().apply_into(x, out)
+    }
+    fn apply_adjoint_into(&self, y: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
+        self.read().apply_adjoint_into(y, out)
+    }
+    fn residual_gradient_into(
+        &self,
+        x: ArrayView2<'_, T>,
+        b: Option<ArrayView2<'_, T>>,
+        residual: Option<ArrayViewMut2<'_, T>>,
+        gradient: ArrayViewMut2<'_, T>,
+    ) -> Result<()> {
+        self.read().residual_gradient_into(x, b, residual, gradient)
+    }
+    fn as_storage(&self) -> Option<Storage<'_, T>> {
+        self.inner.as_storage()
+    }
+    fn kind(&self) -> Kind {
+        self.inner.kind()
+    }
+    fn for_each_row_block(&self, visit: &mut BlockVisitor<'_, T>) -> Result<()> {
+        self.read().for_each_row_block(visit)
+    }
+    fn is_streamed(&self) -> bool {
+        self.inner.is_streamed()
+    }
+    fn share(&self) -> RowShare<'_> {
+        self.inner.share()
+    }
+}

@@ -1,0 +1,13 @@
+//! The solvers, against dense SVDs, closed forms and certified values.
+
+mod accuracy;
+mod awkward;
+mod data;
+mod descent;
+mod distributed;
+mod krylov;
+mod lp;
+mod oracle;
+mod problems;
+mod sketch_solve;
+mod streamed;
