@@ -1,0 +1,52 @@
+//! The workloads. Each makes its data, hands it to the peers, and runs its races.
+
+mod least_squares;
+mod lord;
+#[cfg(feature = "mpi")]
+pub(crate) mod ranks;
+mod sketches;
+mod svd;
+#[cfg(feature = "svdlib")]
+mod svdlib;
+
+use anyhow::Result;
+use ndarray::Array2;
+use sketch_core::Scalar;
+use sketch_dense::to_column_major;
+
+use crate::Arena;
+
+type Workload = fn(&Arena) -> Result<()>;
+
+/// `(name, whether it has a target, workload)`.
+pub(crate) const ALL: &[(&str, bool, Workload)] = &[
+    ("lstsq", true, least_squares::usual),
+    ("svd-dense", true, svd::dense),
+    ("svd-sparse", true, svd::sparse),
+    ("sketch-dense", true, sketches::dense),
+    ("sketch-sparse", true, sketches::sparse),
+    ("lord", true, lord::nine_families),
+    #[cfg(feature = "mpi")]
+    ("ranks", true, ranks::two_against_one),
+    ("single-lstsq", false, least_squares::single_precision),
+    ("single-svd", false, svd::single_precision),
+    ("shapes-lstsq", false, least_squares::other_shapes),
+    ("tenfold-lstsq", false, least_squares::tenfold),
+    ("tenfold-svd", false, svd::tenfold),
+];
+
+/// A dense matrix in the layouts that are timed.
+type Layouts<T> = Vec<(&'static str, Array2<T>)>;
+
+fn both_layouts<T: Scalar>(a: Array2<T>) -> Layouts<T> {
+    let by_columns = to_column_major(&a);
+    vec![("row-major", a), ("column-major", by_columns)]
+}
+
+/// Runs `work` with one thread for each side.
+fn with_one_thread(work: impl FnOnce() -> Result<()> + Send) -> Result<()> {
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(1)
+        .build()?
+        .install(work)
+}
