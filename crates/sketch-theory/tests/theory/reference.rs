@@ -155,7 +155,7 @@ fn mean_distortions_match() {
 #[test]
 #[ignore = "needs SKETCH_DATA"]
 fn rank_is_lost_on_unit_vectors_as_often() {
-    let expected = &reference()["survey"]["coherent_first_50_unit_vectors"];
+    let expected = &reference()["survey"]["distortion"]["coherent_first_50_unit_vectors"];
     let subspace = Subspace::new(&coherent::<f64>(1024, 50).unwrap()).unwrap();
     let families: [(&str, &dyn Distribution<f64>); 4] = [
         ("countsketch", &CountSketch::new()),
@@ -172,7 +172,7 @@ fn rank_is_lost_on_unit_vectors_as_often() {
                 .filter(|draw| draw.lost_rank() > 0)
                 .count() as f64
                 / 200.0;
-            let expected = number(&expected[size.to_string()], "p_rank_loss");
+            let expected = number(&expected[name][size.to_string()], "p_rank_loss");
             // Two samples of 200, with the pooled variance.
             let pooled = share.midpoint(expected);
             let margin = STANDARD_ERRORS * (pooled * (1.0 - pooled) / 100.0).sqrt();

@@ -137,9 +137,15 @@ impl Problem {
                 .collect::<Vec<_>>()
         };
         for (name, path) in METHODS.into_iter().zip(paths) {
-            original.add(name, Mark::Curve, shares(path.residuals()));
+            // The two sketches have almost the same original residual.
+            let mark = if name == METHODS[2] {
+                Mark::Dashed
+            } else {
+                Mark::Curve
+            };
+            original.add(name, mark, shares(path.residuals()));
             if let Some(residuals) = path.sketched_residuals() {
-                sketched.add(name, Mark::Curve, shares(residuals));
+                sketched.add(name, mark, shares(residuals));
             }
         }
         [original, sketched]

@@ -74,7 +74,7 @@ pub(crate) fn histograms(context: &Context) -> Result<Findings> {
         let mut panel = Panel::new(
             subtitle,
             Axis::linear(label),
-            Axis::log_above("density", 0.02),
+            Axis::log_above("density (floor 0.02)", 0.02),
         );
         panel.add_histogram("Gaussian", &pair[0], (1.0, end), 40);
         panel.add_histogram("injection", &pair[1], (1.0, end), 40);

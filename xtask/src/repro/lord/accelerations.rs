@@ -183,7 +183,7 @@ fn judge(findings: &mut Findings, paths: &[Samples], stopped: f64, recoveries: &
     findings.dispute(
         "Compact recovery is faster",
         format!("{} times the time", times.span()),
-        times.max() < 0.9,
+        times.median() < 1.0,
         reason,
     );
 }

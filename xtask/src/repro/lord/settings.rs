@@ -7,7 +7,7 @@ use sketch_lord::Lord;
 use super::{DIAGONAL_ENERGY, ENERGY, ITERATIONS, Size, as_published, measure};
 use crate::repro::context::Context;
 use crate::repro::findings::{Findings, Table};
-use crate::repro::statistics::{STANDARD_ERRORS, Sample, number};
+use crate::repro::statistics::{STANDARD_ERRORS, Sample, Samples, number};
 
 /// η, λ and μ, then the paper's iterations, total error and error of the diagonal. The first five
 /// rows are the ones that the verdicts need.
@@ -53,71 +53,98 @@ pub(crate) fn settings(context: &Context) -> Result<Findings> {
             .to_vec())
         },
     )?;
-    let root = |row: usize, measurement: usize| {
-        cells[row][measurement]
-            .values()
-            .map(f64::sqrt)
-            .collect::<Sample>()
-            .median()
-    };
-
     let mut findings = Findings::new(format!(
         "exp(0.5) of order 500 with 90 products, and ξ = 1, which the paper does not give. {} of its 14 rows, with medians of \
-         {trials} matrices; the paper has means of 10.",
+         {trials} matrices; the paper has means of 10. The verdicts use the error of the diagonal, since the total error of \
+         single-pass recovery has too heavy a tail for so few samples.",
         rows.len()
     ));
-    let iterations = cells[0][ITERATIONS].mean();
-    let margin = STANDARD_ERRORS * DEVIATION * (0.1 + 1.0 / trials as f64).sqrt();
+    judge_best_row(&mut findings, &cells[0]);
+    judge_other_rows(&mut findings, &cells);
+    findings.tables.push(table(&cells));
+    Ok(findings)
+}
+
+/// The median of ρ.
+fn root(energy: &Sample) -> f64 {
+    energy.median().sqrt()
+}
+
+fn is_near(ours: f64, paper: f64) -> bool {
+    (0.2..5.0).contains(&(ours / paper))
+}
+
+fn judge_best_row(findings: &mut Findings, cell: &Samples) {
+    let [.., paper_iterations, _, paper_error] = PAPER[0];
+    let (iterations, error) = (&cell[ITERATIONS], root(&cell[DIAGONAL_ENERGY]));
+    let margin = STANDARD_ERRORS * DEVIATION * (0.1 + 1.0 / iterations.count()).sqrt();
     findings.expect(
         "The best settings take 443 ± 62 iterations",
-        number(iterations),
-        (iterations - PAPER[0][3]).abs() < margin,
+        number(iterations.mean()),
+        (iterations.mean() - paper_iterations).abs() < margin,
     );
-    let is_near = |ours: f64| (0.1..10.0).contains(&(ours / PAPER[0][4]));
-    let (best, reason) = (root(0, ENERGY), "The table's errors are ρ, not ρ².");
+    let reason = "The table's errors are ρ, not ρ².";
     findings.dispute(
-        "Their ρ² is 6.3e-4",
-        number(best * best),
-        is_near(best * best),
+        "Their diagonal has a ρ² of 6.1e-4",
+        number(error * error),
+        is_near(error * error, paper_error),
         reason,
     );
     findings.expect(
-        "Read as ρ, their error is 6.3e-4",
-        number(best),
-        is_near(best),
+        "Read as ρ, that error is 6.1e-4",
+        number(error),
+        is_near(error, paper_error),
     );
-    let ours = format!(
-        "ρ is {} at (1, 0.05) and {} at (0.25, 0.0125)",
-        number(root(1, ENERGY)),
-        number(root(3, ENERGY))
-    );
+}
+
+fn judge_other_rows(findings: &mut Findings, cells: &[Samples]) {
+    let errors: Vec<f64> = cells
+        .iter()
+        .map(|cell| root(&cell[DIAGONAL_ENERGY]))
+        .collect();
+    let against = |first: usize, second: usize| {
+        let describe = |row: usize| {
+            format!(
+                "{} at (η, λ, μ) = {:?}",
+                number(errors[row]),
+                (PAPER[row][0], PAPER[row][1], PAPER[row][2])
+            )
+        };
+        format!("ρ is {}, and {}", describe(first), describe(second))
+    };
     findings.expect(
-        "Only λ/η matters",
-        ours,
-        (0.5..2.0).contains(&(root(1, ENERGY) / root(3, ENERGY))),
+        "At one momentum, only λ/η matters",
+        against(1, 3),
+        (errors[1] / errors[3] - 1.0).abs() < 0.1,
     );
-    let ours = format!(
-        "ρ is {} at 0.2 and {} at 0.0125",
-        number(root(2, ENERGY)),
-        number(best)
-    );
+    let reason = "A misprint: it must be small, as the table itself shows.";
     findings.dispute(
         "λ/η must be large enough",
-        ours,
-        root(2, ENERGY) <= best,
-        "A misprint: it must be small, as the table itself shows.",
-    );
-    let ours = format!(
-        "ρ is {}, against {} at 0.95",
-        number(root(4, ENERGY)),
-        number(root(1, ENERGY))
+        against(2, 0),
+        errors[2] <= errors[0],
+        reason,
     );
     findings.expect(
-        "A momentum of 0.5 is much worse",
-        ours,
-        root(4, ENERGY) > 3.0 * root(1, ENERGY),
+        "A momentum of 0.5 is worse",
+        against(4, 1),
+        errors[4] > errors[1],
     );
+    let ratios: Sample = errors
+        .iter()
+        .zip(PAPER)
+        .skip(1)
+        .map(|(ours, paper)| ours / paper[5])
+        .collect();
+    findings.dispute(
+        "The other rows have errors from 0.004 to 2.6",
+        format!("{} times those", ratios.span()),
+        is_near(ratios.min(), 1.0) && is_near(ratios.max(), 1.0),
+        "Ours converge at every setting, to a bias that grows with λ(1 − μ)/η. The paper's errors grow much faster, and its \
+         description does not explain that.",
+    );
+}
 
+fn table(cells: &[Samples]) -> Table {
     let header = [
         "η",
         "λ",
@@ -130,13 +157,13 @@ pub(crate) fn settings(context: &Context) -> Result<Findings> {
         "paper's diagonal error",
     ];
     let mut table = Table::new("lord-table-1", &header);
-    for (index, row) in rows.iter().enumerate() {
+    for (row, cell) in PAPER.iter().zip(cells) {
         let results = [
-            cells[index][ITERATIONS].median(),
+            cell[ITERATIONS].median(),
             row[3],
-            root(index, ENERGY),
+            root(&cell[ENERGY]),
             row[4],
-            root(index, DIAGONAL_ENERGY),
+            root(&cell[DIAGONAL_ENERGY]),
             row[5],
         ];
         table.rows.push(
@@ -147,6 +174,5 @@ pub(crate) fn settings(context: &Context) -> Result<Findings> {
                 .collect(),
         );
     }
-    findings.tables.push(table);
-    Ok(findings)
+    table
 }

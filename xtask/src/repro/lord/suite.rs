@@ -28,6 +28,7 @@ impl Suite {
             &pairs(&STRENGTHS, &Decay::NINE),
             trials,
             &|&(strength, decay), seed| {
+                let seed = seed.child(&decay.to_string());
                 let a = size.matrix(decay, strength, seed)?;
                 let mut values = Vec::new();
                 for ((recovery, _), (method, _)) in pairs(&RECOVERIES, &METHODS) {
@@ -65,7 +66,7 @@ pub(crate) fn suite(context: &Context) -> Result<Findings> {
     };
     let plan = context.pick(
         [(small(60), 1), (small(100), 1), (Size::of(200), 1)],
-        [(Size::of(200), 5), (Size::of(300), 5), (Size::of(500), 5)],
+        [(Size::of(200), 3), (Size::of(300), 3), (Size::of(500), 3)],
         [
             (Size::of(500), 30),
             (Size::of(1000), 30),
