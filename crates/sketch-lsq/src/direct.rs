@@ -13,16 +13,20 @@ use crate::design::Design;
 
 /// Entries in a band, so that it stays in cache between being gathered and being factored.
 const BAND_ENTRIES: usize = 1 << 19;
-/// A band has at least this many rows for each column, so that carrying `R` along costs little.
+/// Rows in a band for each column: so many that carrying `R` along costs little, or if memory is
+/// short as few as still make progress.
 const BAND_ASPECT: usize = 12;
+const LEAST_BAND_ASPECT: usize = 3;
 
-/// `R`, of at most as many rows as columns, with `R*R = [design b]*·[design b]`, in one pass.
+/// `R`, of at most as many rows as columns, with `R*R = [design b]*·[design b]`, in one pass. A band
+/// should have at most `room` entries.
 pub(crate) fn triangular_factor<T: Scalar>(
     design: &Design<'_, T>,
     b: ArrayView2<'_, T>,
+    room: usize,
     monitor: &Monitor,
 ) -> Result<Array2<T>> {
-    let mut bands = Bands::new(design, b.view(), monitor)?;
+    let mut bands = Bands::new(design, b.view(), room, monitor)?;
     match design.a.kind() {
         Kind::MatrixFree => bands.add(0, Storage::Dense(design.a.to_dense_matrix()?.view()))?,
         _ => row_blocks::visit(&*design.a, &mut |rows, block| bands.add(rows.start, block))?,
@@ -47,10 +51,17 @@ struct Bands<'a, 'b, T> {
 }
 
 impl<'a, 'b, T: Scalar> Bands<'a, 'b, T> {
-    fn new(design: &'a Design<'b, T>, b: ArrayView2<'a, T>, monitor: &'a Monitor) -> Result<Self> {
+    fn new(
+        design: &'a Design<'b, T>,
+        b: ArrayView2<'a, T>,
+        room: usize,
+        monitor: &'a Monitor,
+    ) -> Result<Self> {
         let width = design.unknowns() + b.ncols();
         let height = (BAND_ENTRIES / width)
             .max(width.saturating_mul(BAND_ASPECT))
+            .min(room / width)
+            .max(width.saturating_mul(LEAST_BAND_ASPECT))
             .min(b.nrows());
         let buffer = match design.a.as_storage() {
             Some(Storage::Dense(dense)) if dense.strides()[0] == 1 => {

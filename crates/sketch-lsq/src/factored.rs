@@ -34,7 +34,7 @@ impl<T: Scalar> Factored<T> {
         b: Option<ArrayView2<'_, T>>,
     ) -> Result<Self> {
         match plan.method {
-            Method::Direct => Self::exact(options, design, b),
+            Method::Direct => Self::exact(options, design, plan, b),
             _ => Self::sketched(options, design, plan, 0),
         }
     }
@@ -42,6 +42,7 @@ impl<T: Scalar> Factored<T> {
     fn exact(
         options: &LeastSquares<T>,
         design: &Design<'_, T>,
+        plan: Plan,
         b: Option<ArrayView2<'_, T>>,
     ) -> Result<Self> {
         let (rows, unknowns) = design.dimensions();
@@ -51,6 +52,7 @@ impl<T: Scalar> Factored<T> {
         let both = triangular_factor(
             design,
             b.as_ref().map_or(none.view(), |b| b.view()),
+            plan.room,
             &options.monitor,
         )?;
         let (factor, rotated) = split_factor(&both, unknowns);

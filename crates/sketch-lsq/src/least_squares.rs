@@ -211,7 +211,7 @@ impl<T: Scalar> LeastSquares<T> {
         }
     }
 
-    /// The bytes that the sketch and its factor should fit in; 1 GiB by default, or 192 MiB for
+    /// The bytes that the solver's own matrices should fit in; 1 GiB by default, or 192 MiB for
     /// the sketch of a streamed matrix. It guides the choice of method and size, and is no limit.
     pub fn memory(self, bytes: usize) -> Self {
         Self {

@@ -23,6 +23,8 @@ const ROOMY_ASPECT: usize = 16;
 pub(crate) struct Plan {
     /// `Precondition`, `Direct` or `Iterative`.
     pub(crate) method: Method,
+    /// The entries that a sketch, or a band of rows, should keep within.
+    pub(crate) room: usize,
     size: usize,
     short: usize,
     long: usize,
@@ -54,6 +56,7 @@ impl Plan {
         let (short, long) = (model.short as usize, model.long as usize);
         Ok(Self {
             method,
+            room: (model.sketch_memory / model.entry_bytes) as usize,
             size,
             short,
             long,

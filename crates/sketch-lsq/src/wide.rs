@@ -59,7 +59,11 @@ impl<'a, T: Scalar> Upright<'a, T> {
             (Some(sketch), _) => sketch.apply_right(a)?,
             (None, Some(Storage::Dense(dense))) if self.constant.is_none() => {
                 match qr_factor(&dense.t()) {
-                    Ok(factor) => factor.reversed_axes(),
+                    Ok(factor) => {
+                        a.read();
+                        factor.reversed_axes()
+                    }
+                    // This fails too, and names the entry at fault.
                     Err(_) => a.to_dense_matrix()?,
                 }
             }

@@ -3,12 +3,12 @@
 //! Each step is a weighted least-squares solve, whose residual `y` has `A*y = 0`. By Hölder's
 //! inequality `Re(y*r)/‖y‖_q` is then a lower bound on the optimum, which certifies the answer.
 
-use ndarray::{Array1, Array2, ArrayView1, Axis, Ix2, Zip, aview1};
-use sketch_core::{Error, Operator, Products, Progress, Result, Scalar};
+use ndarray::{Array1, Array2, ArrayView1, Axis, Ix2, Zip};
+use sketch_core::{Error, Operator, Products, Progress, Real, Result, Scalar};
 use sketch_dense::norm;
 
-use super::long_norm;
 use super::loss::{Loss, real_inner};
+use super::{local_norm, long_norm};
 use crate::conjugate_gradients::ConjugateGradients;
 use crate::design::Design;
 use crate::factored::Factored;
@@ -138,8 +138,11 @@ impl<T: Scalar> Newton<'_, '_, T> {
     fn minimise(&self, mut solution: Array1<T>, b: ArrayView1<'_, T>) -> Result<Outcome<T>> {
         let (share, p) = (self.design.share(), self.options.norm);
         let mut residual = &b - &self.design.times(&solution)?;
-        let reach =
-            norm(&(solution.mapv(|entry| norm(&aview1(&[entry]))) * aview1(&self.column_norms)));
+        let parts = solution
+            .iter()
+            .zip(&self.column_norms)
+            .map(|(entry, norm)| entry.modulus().as_f64() * norm);
+        let reach = local_norm(parts, 2.0);
         if share.norm(&residual)? <= 16.0 * T::EPSILON * (reach + share.norm(&b)?) {
             return Ok(Outcome {
                 solution,

@@ -297,6 +297,27 @@ fn weights_reach_a_large_sketch_in_panels() {
 }
 
 #[test]
+fn a_direct_solve_in_narrow_bands_gives_the_same_answer() {
+    let (mut a, b) = (random::<f64>(700, 9, 1), random_vector::<f64>(700, 2));
+    let options = by(Method::Direct).memory(1).max_iterations(0);
+    assert_close(
+        options.solve(&a, &b).unwrap().solution(),
+        &Oracle::new(&a).solve(&b),
+        1e-13,
+        "bands",
+    );
+    a[[555, 7]] = f64::INFINITY;
+    assert!(matches!(
+        options.solve(&a, &b),
+        Err(Error::NonFinite {
+            row: 555,
+            column: 7,
+            ..
+        })
+    ));
+}
+
+#[test]
 fn auto_picks_by_shape_and_memory() {
     assert_eq!(
         lstsq(&random::<f64>(50, 20, 1), &random_vector(50, 2))
