@@ -148,19 +148,22 @@ impl<T: Scalar> Assembly<T> {
         let mut values = self.limits.zeroed(self.values.len())?;
         for_each_band(starts, &mut columns, &mut values, |band| {
             let mut next: Vec<usize> = band.lines().map(|line| line.start).collect();
-            let mut ours = [0; RUN];
+            let (mut ours, mut places) = ([0; RUN], [0; RUN]);
+            // Three short loops, in which no cache miss waits for another or for a branch.
             for (run, rows) in self.rows.chunks(RUN).enumerate() {
-                // Listed first, with no branch to guess wrong, so that the scattered writes overlap.
+                let line = |entry: usize| (rows[entry] as usize).wrapping_sub(band.first_row);
                 let mut count = 0;
-                for (entry, &row) in rows.iter().enumerate() {
-                    ours[count] = run * RUN + entry;
-                    count += usize::from((row as usize).wrapping_sub(band.first_row) < next.len());
+                for entry in 0..rows.len() {
+                    ours[count] = entry;
+                    count += usize::from(line(entry) < next.len());
                 }
-                for &entry in &ours[..count] {
-                    let place = &mut next[self.rows[entry] as usize - band.first_row];
-                    (band.columns[*place], band.values[*place]) =
-                        (self.columns[entry], self.values[entry]);
-                    *place += 1;
+                for (&entry, place) in ours[..count].iter().zip(&mut places) {
+                    *place = next[line(entry)];
+                    next[line(entry)] += 1;
+                }
+                for (&entry, &place) in ours[..count].iter().zip(&places) {
+                    band.columns[place] = self.columns[run * RUN + entry];
+                    band.values[place] = self.values[run * RUN + entry];
                 }
             }
         });

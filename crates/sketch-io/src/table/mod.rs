@@ -5,6 +5,7 @@
 
 mod blocks;
 mod cells;
+mod header;
 mod layout;
 mod number;
 mod plan;
@@ -165,7 +166,7 @@ impl Table {
     }
 }
 
-/// Passes over the lines that the user skips and any run of comments too long for the sample.
+/// Passes over the lines that the user skips, and any run of comments too long for the sample.
 /// Returns the separator that Excel's `sep=;` line declares.
 fn skip_preface(
     lines: &mut Lines,

@@ -9,8 +9,10 @@ use crate::files::*;
 /// The 2 × 3 × 2 array whose items flatten to 0..6 and 6..12, in Fortran's order.
 const FORTRAN_ITEMS: [u8; 12] = [0, 6, 2, 8, 4, 10, 1, 7, 3, 9, 5, 11];
 
-/// Each type's code, the little-endian parts of two values, the values, and what they are read as.
-fn types() -> Vec<(&'static str, Vec<Vec<u8>>, [Complex64; 2], ScalarType)> {
+/// A type's code, the little-endian parts of two values, the values, and what they are read as.
+type TypeCase = (&'static str, Vec<Vec<u8>>, [Complex64; 2], ScalarType);
+
+fn types() -> Vec<TypeCase> {
     macro_rules! case {
         ($code:literal, $stored:ty, [$($part:expr),*], $values:expr, $read:ident) => {
             ($code, vec![$(<$stored>::to_le_bytes($part).to_vec()),*], $values.map(Complex64::from), ScalarType::$read)
