@@ -102,7 +102,7 @@ impl Compare {
         let (measurements, facts, seconds) = with_scalar!(scalar_type, self.compare(a, b, job))?;
         if measurements.is_empty() {
             refuse!(
-                "these families cannot have more rows than the matrix, which has {}",
+                "each --size is more than these families allow for a matrix of {} rows",
                 facts.rows
             );
         }

@@ -120,10 +120,8 @@ impl Lord {
             rough(parts.relative_error()),
             counted(parts.iterations(), "iteration", "iterations"),
         );
-        report.say(format!(
-            "Relative error about {error}; {} products, {steps}",
-            parts.products()
-        ));
+        let products = counted(parts.products(), "product", "products");
+        report.say(format!("Relative error about {error}; {products}, {steps}"));
         report.converged(parts.converged(), || match self.max_error {
             Some(goal) if parts.relative_error() > goal => {
                 format!(

@@ -60,6 +60,8 @@ impl Sandbox {
     /// `program` with the words of `line`, in this folder.
     pub(crate) fn command_of(&self, program: &str, line: &str) -> Command {
         let mut command = Command::new(program);
+        // It would wrap the lines of the help.
+        command.env_remove("COLUMNS");
         command
             .args(line.split_whitespace())
             .current_dir(self.0.path());
