@@ -4,6 +4,8 @@
 //! row of the long FFT is a weighted sum of one row from the short FFT of each class (Sorensen and
 //! Burrus, "Efficient computation of the DFT with only a subset of input or output points").
 
+use std::array::from_fn;
+
 use ndarray::{ArrayView2, ArrayViewMut2, Axis, s};
 use pulp::{Arch, Simd, WithSimd};
 use sketch_core::{Complex, Scalar};
@@ -16,14 +18,13 @@ use super::{Basis, Lanes, Sampling, band_width, is_row_major, share_columns};
 
 /// Shorter FFTs than this do not repay their call.
 const SHORTEST_CLASS: usize = 256;
-/// A class has at least this many entries for each row that is kept.
-const ENTRIES_PER_SAMPLE: usize = 2;
+
 /// The lines that are filled together from a row-major matrix take about this many bytes.
 const TILE_BYTES: usize = 1 << 21;
 /// More lines than this at a time would only crowd the cache.
-const MOST_LINES: usize = 32;
-/// Rows that are asked for ahead of their use.
-const ROWS_AHEAD: usize = 4;
+const MOST_LINES: usize = 64;
+/// Contiguous rows are read this many at a time, so that each write fills a cache line.
+const TOGETHER: usize = 4;
 
 pub(crate) struct Decimated<R> {
     is_folded: bool,
@@ -51,7 +52,7 @@ fn class_height(length: usize, wanted: usize) -> usize {
 impl<R: Lanes> Decimated<R> {
     pub(crate) fn new(basis: Basis, Sampling { signs, rows }: Sampling<'_, R>) -> Self {
         let (length, size) = (signs.len(), rows.len());
-        let height = class_height(length, (ENTRIES_PER_SAMPLE * size).max(SHORTEST_CLASS));
+        let height = class_height(length, size.max(SHORTEST_CLASS));
         let (classes, is_folded) = (length / height, basis != Basis::Fourier);
         let (mut signs, mut frequencies) = (signs.to_vec(), rows.to_vec());
         if basis == Basis::Sine {
@@ -128,23 +129,42 @@ impl<R: Lanes> Decimated<R> {
         lines: &mut [Complex<R>],
     ) {
         let (pitch, step) = (pitch_for(self.height), columns_per_line::<T>());
-        let mut copy = Vec::new();
-        for index in 0..self.height {
-            let ahead = self.source(class, (index + ROWS_AHEAD).min(self.height - 1));
-            prefetch(band.row(ahead).to_slice().unwrap_or_default());
+        let whole = if band.stride_of(Axis(1)) == 1 {
+            self.height / TOGETHER * TOGETHER
+        } else {
+            0
+        };
+        let (count, last) = (band.ncols() / step, self.height - 1);
+        let row = |index: usize| {
+            let source = self.source(class, index.min(last));
+            (
+                band.row(source).to_slice().expect("its stride is 1"),
+                self.signs[source],
+            )
+        };
+        for first in (0..whole).step_by(TOGETHER) {
+            let rows: [_; TOGETHER] = from_fn(|index| row(first + index));
+            let ahead: [_; TOGETHER] = from_fn(|index| row(first + TOGETHER + index).0.as_ptr());
+            for line in 0..count {
+                prefetch(ahead[line % TOGETHER].wrapping_add(line / TOGETHER * TOGETHER * step));
+                let target = &mut lines[line * pitch + first..][..TOGETHER];
+                for (entry, (row, sign)) in target.iter_mut().zip(rows) {
+                    let group = &row[line * step..][..step];
+                    *entry = pack(group[0], group[step - 1]).scale(sign);
+                }
+            }
+        }
+        for index in (if count * step < band.ncols() {
+            0
+        } else {
+            whole
+        })..self.height
+        {
             let source = self.source(class, index);
             let (row, sign) = (band.row(source), self.signs[source]);
-            let entries = row.to_slice().unwrap_or_else(|| {
-                copy.clear();
-                copy.extend(row);
-                &copy
-            });
-            let groups = entries.chunks_exact(step);
-            if let [last] = *groups.remainder() {
-                lines[groups.len() * pitch + index] = pack(last, T::zero()).scale(sign);
-            }
-            for (line, group) in groups.enumerate() {
-                lines[line * pitch + index] = pack(group[0], group[step - 1]).scale(sign);
+            for line in (if index < whole { count } else { 0 })..row.len().div_ceil(step) {
+                let second = row.get(line * step + 1).copied().unwrap_or_default();
+                lines[line * pitch + index] = pack(row[line * step], second).scale(sign);
             }
         }
     }

@@ -4,25 +4,27 @@
 //! block of rows. Blocks are copied, with their signs, into *panels* that are one cache line wide,
 //! so that vectors run across columns whatever the layout of `A`.
 
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::{cast_slice, cast_slice_mut, pod_read_unaligned};
 use ndarray::{ArrayView2, ArrayViewMut2, Axis, s};
 use pulp::{Arch, Simd, WithSimd};
 use sketch_core::Scalar;
 
-use super::butterflies::across_rows;
+use super::butterflies::{across_rows, in_registers};
 use super::lanes::{aligned_zeros, prefetch};
+
 use super::{CACHE_LINE, Lanes, Sampling, band_width, is_row_major, share_columns};
 
 /// A block has at least this many rows, which fill the first cache.
 const SHORTEST_BLOCK: usize = 512;
-/// A block has about this many rows for each that is kept.
-const ROWS_PER_SAMPLE: usize = 2;
+
 /// The panels that are filled together from a row-major matrix take at most this many bytes.
-const TILE_BYTES: usize = 1 << 21;
+const TILE_BYTES: usize = 1 << 22;
 /// More panels than this at a time would only crowd the cache.
-const MOST_PANELS: usize = 16;
-/// Rows that are asked for ahead of their use.
-const ROWS_AHEAD: usize = 6;
+const MOST_PANELS: usize = 32;
+/// Rows whose transform is done in registers, as they are read.
+const FUSED_ROWS: usize = 8;
+
+type Vector<T, S> = <<T as Scalar>::Real as Lanes>::Vector<S>;
 
 /// `out += S·a`.
 pub(crate) fn add_product<T: Scalar<Real: Lanes>>(
@@ -54,7 +56,8 @@ impl<T: Scalar<Real: Lanes>> WithSimd for Share<'_, '_, T> {
             mut out,
         } = self;
         let (size, width) = (rows.len(), band_width::<T>());
-        let wanted = (ROWS_PER_SAMPLE * size).max(SHORTEST_BLOCK);
+        // A tall panel saves sums, but several at a time must share the cache.
+        let wanted = (if is_row_major(&a) { size } else { 2 * size }).max(SHORTEST_BLOCK);
         let height = wanted.min(a.nrows()).next_power_of_two();
         let count = match is_row_major(&a) {
             true => (TILE_BYTES / (height * CACHE_LINE)).clamp(1, MOST_PANELS),
@@ -74,14 +77,23 @@ impl<T: Scalar<Real: Lanes>> WithSimd for Share<'_, '_, T> {
                 .axis_chunks_iter(Axis(0), height)
                 .zip(signs.chunks(height));
             for (index, (block, signs)) in blocks.enumerate() {
-                fill_panels(block, signs, panels, pitch);
+                let started = fill_and_start(simd, block, signs, panels, pitch);
                 let pairs = panels
                     .chunks_exact_mut(pitch)
                     .zip(sums.chunks_exact_mut(size * width));
-                for (panel, sums) in pairs.take(band.ncols().div_ceil(width)) {
-                    panel[signs.len() * width..].fill(T::zero());
+                for (number, (columns, (panel, sums))) in block
+                    .axis_chunks_iter(Axis(1), width)
+                    .zip(pairs)
+                    .enumerate()
+                {
+                    let (filled, padding) = panel.split_at_mut(signs.len() * width);
+                    padding.fill(T::zero());
+                    if number >= started {
+                        transpose_into(columns, signs, filled);
+                    }
+                    let finished_rows = if number < started { FUSED_ROWS } else { 1 };
                     let panel: &mut [T::Real] = cast_slice_mut(&mut panel[..height * width]);
-                    across_rows(simd, panel, band_width::<T::Real>());
+                    across_rows(simd, panel, finished_rows * band_width::<T::Real>());
                     add_kept_rows(simd, panel, index * height, rows, cast_slice_mut(sums));
                 }
             }
@@ -90,39 +102,63 @@ impl<T: Scalar<Real: Lanes>> WithSimd for Share<'_, '_, T> {
     }
 }
 
-/// Copies the rows of `block`, times their signs, to the top of the panels. Lanes beyond the last
-/// column are zeroed.
+/// Fills the panels that a block with contiguous rows covers whole, and does the first levels of
+/// their transforms on the way. Returns how many they are.
 #[inline(always)]
-fn fill_panels<T: Scalar>(
+fn fill_and_start<T: Scalar<Real: Lanes>, S: Simd>(
+    simd: S,
     block: ArrayView2<'_, T>,
     signs: &[T::Real],
     panels: &mut [T],
     pitch: usize,
-) {
+) -> usize {
     let width = band_width::<T>();
-    let mut done = 0;
-    if block.stride_of(Axis(1)) == 1 && block.ncols() >= width {
-        done = block.ncols() / width;
-        let whole = block.slice(s![.., ..done * width]);
-        let row = |index: usize| whole.row(index).to_slice().expect("its stride is 1");
-        for (index, &sign) in signs.iter().enumerate() {
-            prefetch(row((index + ROWS_AHEAD).min(signs.len() - 1)));
-            for (panel, entries) in row(index).chunks_exact(width).enumerate() {
-                let target = &mut panels[panel * pitch + index * width..][..width];
-                for lane in 0..width {
-                    target[lane] = entries[lane].times_real(sign);
+    let count = block.ncols() / width;
+    if block.stride_of(Axis(1)) != 1 || !signs.len().is_multiple_of(FUSED_ROWS) {
+        return 0;
+    }
+    let lanes = size_of::<Vector<T, S>>() / size_of::<T::Real>();
+    let line = band_width::<T::Real>();
+    let ahead = block.stride_of(Axis(0)) * (FUSED_ROWS * line / width) as isize;
+    for (group, signs) in signs.chunks_exact(FUSED_ROWS).enumerate() {
+        let first = group * FUSED_ROWS;
+        let rows: [&[T::Real]; FUSED_ROWS] = std::array::from_fn(|index| {
+            cast_slice(
+                &block
+                    .row(first + index)
+                    .to_slice()
+                    .expect("its stride is 1")[..count * width],
+            )
+        });
+        for panel in 0..count {
+            let target = &mut panels[panel * pitch + first * width..][..FUSED_ROWS * width];
+            let target: &mut [Vector<T, S>] = cast_slice_mut(target);
+            for row in rows {
+                prefetch(
+                    row.as_ptr()
+                        .wrapping_add(panel * line)
+                        .wrapping_offset(ahead),
+                );
+            }
+            for lane in 0..line / lanes {
+                let mut held = [target[0]; FUSED_ROWS];
+                for index in 0..FUSED_ROWS {
+                    let numbers = &rows[index][panel * line + lane * lanes..][..lanes];
+                    let sign = T::Real::splat(simd, signs[index]);
+                    held[index] =
+                        T::Real::times(simd, sign, pod_read_unaligned(cast_slice(numbers)));
+                }
+                in_registers::<T::Real, S, FUSED_ROWS>(simd, &mut held);
+                for index in 0..FUSED_ROWS {
+                    target[index * (line / lanes) + lane] = held[index];
                 }
             }
         }
     }
-    let pairs = block
-        .axis_chunks_iter(Axis(1), width)
-        .zip(panels.chunks_exact_mut(pitch));
-    for (columns, panel) in pairs.skip(done) {
-        transpose_into(columns, signs, &mut panel[..signs.len() * width]);
-    }
+    count
 }
 
+/// Copies `columns`, times the signs of their rows, into a panel. Spare lanes are zeroed.
 #[inline(always)]
 fn transpose_into<T: Scalar>(columns: ArrayView2<'_, T>, signs: &[T::Real], panel: &mut [T]) {
     const TOGETHER: usize = 4;
@@ -159,8 +195,8 @@ fn add_kept_rows<R: Lanes, S: Simd>(
     rows: &[usize],
     sums: &mut [R],
 ) {
-    let (panel, sums): (&[R::Vector<S>], &mut [R::Vector<S>]) =
-        (cast_slice(panel), cast_slice_mut(sums));
+    let panel: &[R::Vector<S>] = cast_slice(panel);
+    let sums: &mut [R::Vector<S>] = cast_slice_mut(sums);
     let width = CACHE_LINE / size_of::<R::Vector<S>>();
     let last = panel.len() / width - 1;
     let signs = [R::splat(simd, R::one()), R::splat(simd, -R::one())];

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bytemuck::Pod;
 use pulp::Simd;
 use rustfft::{FftDirection, FftPlanner};
-use sketch_core::{Complex, Real, Scalar};
+use sketch_core::{Complex, Real};
 
 use super::CACHE_LINE;
 
@@ -74,20 +74,17 @@ pub(super) fn aligned_zeros<T: Pod>(owner: &mut Vec<f64>, length: usize) -> &mut
     bytemuck::cast_slice_mut(&mut bytemuck::cast_slice_mut::<f64, u8>(owner)[start..][..bytes])
 }
 
-/// Asks for the cache lines of `entries`.
+/// Brings the line at `address`, which need not be valid, to the second cache. Rows that lie a
+/// power of two apart would push each other out of the first.
 #[inline(always)]
 #[allow(unsafe_code)]
-pub(super) fn prefetch<T: Scalar>(entries: &[T]) {
+pub(super) fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
-    for entry in entries
-        .iter()
-        .step_by(super::band_width::<T>())
-        .chain(entries.last())
     {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        // SAFETY: a prefetch reads nothing and cannot fault, and every x86-64 processor has SSE.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(entry).cast()) };
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        // SAFETY: this is a hint that cannot fault, and SSE is part of x86-64.
+        unsafe { _mm_prefetch::<_MM_HINT_T1>(address.cast()) };
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = entries;
+    let _ = address;
 }

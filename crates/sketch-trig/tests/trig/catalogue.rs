@@ -1,9 +1,12 @@
 //! Every family, and the inputs and comparisons that the tests share.
 
 use ndarray::{Array2, ArrayRef2};
-use sketch_core::{Complex32, Complex64, Composed, CountSketch, Distribution, Explicit, Gaussian, Haar, Rademacher, RowSampling, Scalar, Seed, Sketch, SparseIid, SparseSign, Uniform, UnitPhase};
-use sketch_trig::{Srct, Srft, Srht, Srst};
+use sketch_core::{
+    Complex32, Complex64, Composed, CountSketch, Distribution, Explicit, Gaussian, Haar,
+    Rademacher, RowSampling, Scalar, Seed, Sketch, SparseIid, SparseSign, Uniform, UnitPhase,
+};
 use sketch_dense::norm;
+use sketch_trig::{Srct, Srft, Srht, Srst};
 
 /// Calls a generic function with each scalar type.
 macro_rules! for_each_scalar {
@@ -41,7 +44,10 @@ impl Tested for Complex64 {
 }
 
 fn fourier_families<T: Scalar<Complex = T>>() -> Vec<Family<T>> {
-    vec![("Fourier", Box::new(Srft::new())), ("Fourier twice", Box::new(Srft::new().rounds(2)))]
+    vec![
+        ("Fourier", Box::new(Srft::new())),
+        ("Fourier twice", Box::new(Srft::new().rounds(2))),
+    ]
 }
 
 /// Every random family, for sketches of this dimension.
@@ -58,10 +64,22 @@ pub(crate) fn random_families<T: Tested>(dimension: usize) -> Vec<Family<T>> {
         ("sparse sign 3", Box::new(SparseSign::new().nonzeros(3))),
         ("sparse i.i.d.", Box::new(SparseIid::new(0.3))),
         ("sparse uniform rows", Box::new(RowSampling::uniform())),
-        ("sparse repeated rows", Box::new(RowSampling::uniform().with_replacement())),
-        ("sparse weighted rows", Box::new(RowSampling::weighted(weights))),
-        ("sparse composed", Box::new(Composed::new(CountSketch::new(), 90, SparseSign::new()))),
-        ("count then Hadamard", Box::new(Composed::new(CountSketch::new(), 90, Srht::new()))),
+        (
+            "sparse repeated rows",
+            Box::new(RowSampling::uniform().with_replacement()),
+        ),
+        (
+            "sparse weighted rows",
+            Box::new(RowSampling::weighted(weights)),
+        ),
+        (
+            "sparse composed",
+            Box::new(Composed::new(CountSketch::new(), 90, SparseSign::new())),
+        ),
+        (
+            "count then Hadamard",
+            Box::new(Composed::new(CountSketch::new(), 90, Srht::new())),
+        ),
         ("Hadamard", Box::new(Srht::new())),
         ("Hadamard twice", Box::new(Srht::new().rounds(2))),
         ("cosine", Box::new(Srct::new())),
@@ -76,8 +94,12 @@ pub(crate) fn random_families<T: Tested>(dimension: usize) -> Vec<Family<T>> {
 /// One sketch of every family, the explicit one included. The sparse ones say so in their names.
 pub(crate) fn sketches<T: Tested>(size: usize, dimension: usize) -> Vec<(&'static str, Sketch<T>)> {
     let mut families = random_families(dimension);
-    families.push(("explicit", Box::new(Explicit::new(gaussian(size, dimension, 99)).unwrap())));
-    let draw = |(name, family): Family<T>| (name, family.draw(size, dimension, Seed::new(5)).unwrap());
+    families.push((
+        "explicit",
+        Box::new(Explicit::new(gaussian(size, dimension, 99)).unwrap()),
+    ));
+    let draw =
+        |(name, family): Family<T>| (name, family.draw(size, dimension, Seed::new(5)).unwrap());
     families.into_iter().map(draw).collect()
 }
 
