@@ -221,7 +221,7 @@ fn a_seed_repeats_and_an_observer_can_cancel() {
 
 #[test]
 fn bands_and_threads_change_only_the_rounding() {
-    let a = planted::<f64>((6000, 70), 5, 1);
+    let a = planted::<f64>((12_000, 50), 5, 1);
     let runs = [1, 3].map(|threads| {
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(threads)
