@@ -44,7 +44,7 @@ pub(crate) struct Lord {
     /// Count a larger estimate of the relative error as a miss
     #[arg(long, value_name = "E")]
     max_error: Option<f64>,
-    /// Stop after this many iterations [default: 50, or 5000 for proximal]
+    /// Stop after this many iterations [default: 200, or 5000 for proximal]
     #[arg(long, value_name = "N")]
     max_iterations: Option<usize>,
     /// Write the result here, as an .npz archive
