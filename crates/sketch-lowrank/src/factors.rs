@@ -5,6 +5,7 @@ use sketch_core::{Error, Operator, Real, Result, Scalar, require};
 use sketch_dense::{adjoint, product, product_into, to_adjoint};
 
 use crate::engine::blocks::{multiply_in_place, scale_rows};
+use crate::engine::small_svd::small_svd;
 use crate::settings::require_rank;
 
 /// The matrix `U·diag(s)·V*`, never formed. It is an [`Operator`]; a product costs
@@ -86,7 +87,7 @@ impl<T: Scalar> LowRank<T> {
 
     /// The SVD of `core·right*`, for an orthonormal `right`.
     pub(crate) fn from_core(core: &Array2<T>, right: &Array2<T>) -> Result<Self> {
-        let (u, values, mixing) = sketch_dense::svd(core)?;
+        let (u, values, mixing) = small_svd(core)?;
         let vh = product(&mixing, adjoint(right));
         Ok(Self { u, values, vh }.with_sign_rule())
     }

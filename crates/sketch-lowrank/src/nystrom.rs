@@ -9,6 +9,7 @@ use crate::eigen::{hermitian_core, hermitian_factors, square_problem};
 use crate::engine::accuracy::largest_relative_error;
 use crate::engine::blocks::{factor_whole, scale_columns};
 use crate::engine::residual::norm_of;
+use crate::engine::small_svd::small_svd;
 use crate::factors::widened;
 use crate::settings::{Settings, require_fraction, settings_methods};
 
@@ -140,7 +141,7 @@ fn eigenpairs<T: Scalar>(omega: &Array2<T>, mut image: Array2<T>) -> Result<(Vec
         .map(|it| (it + shift).powf(-0.5))
         .collect();
     let root = product(&image, &scale_columns(core_vectors, &weights));
-    let (vectors, roots, _) = sketch_dense::svd(&root)?;
+    let (vectors, roots, _) = small_svd(&root)?;
     let unshift = |root: f64| (root * root - shift).max(0.0);
     Ok((widened(&roots).into_iter().map(unshift).collect(), vectors))
 }

@@ -3,7 +3,9 @@
 use sketch_core::Scalar;
 
 /// Covers the gap being measured between Ritz values, which overstates the true one.
-const SAFETY: f64 = 2.0;
+const SAFETY: f64 = 3.0;
+/// The estimates mean little until the values are about this good, so no iteration stops sooner.
+pub(crate) const LOOSEST_TOLERANCE: f64 = 1e-2;
 
 /// The estimated error of a Ritz value whose residual has norm `residual`.
 ///
@@ -35,7 +37,7 @@ pub(crate) fn largest_relative_error<T: Scalar>(
     let pairs = values.iter().map(|value| value.abs()).zip(errors);
     pairs
         .filter(|(value, _)| *value > zero_level::<T>(largest, order))
-        .map(|(value, error)| error.max(T::EPSILON * (0.5 * largest + 2.0 * value)) / value)
+        .map(|(value, error)| error.max(T::EPSILON * (largest + 2.0 * value)) / value)
         .fold(0.0, f64::max)
 }
 

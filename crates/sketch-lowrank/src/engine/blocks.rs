@@ -8,6 +8,7 @@ use sketch_dense::{
     add_product, adjoint, column_norms, norm, on_one_thread, product, thread_count,
 };
 
+use super::small_svd::small_svd;
 use crate::factors::widened;
 
 /// Entries of a band that is multiplied in place, so that its copy stays in cache.
@@ -144,7 +145,7 @@ fn replace_vanished_columns<T: Scalar>(block: &mut Array2<T>, rng: &mut SeededRn
 
 /// The pseudo-inverse, without the singular values under `cutoff` times the largest.
 pub(crate) fn pseudo_inverse<T: Scalar>(a: &ArrayRef2<T>, cutoff: f64) -> Result<Array2<T>> {
-    let (u, values, vh) = sketch_dense::svd(a)?;
+    let (u, values, vh) = small_svd(a)?;
     let values = widened(&values);
     let invert = |&value: &f64| match value > cutoff * values[0] {
         true => value.recip(),

@@ -3,12 +3,16 @@
 use ndarray::{Array2, ArrayRef2, Axis, s};
 use sketch_core::memory::try_zeros;
 use sketch_core::{Result, Scalar, SeededRng};
-use sketch_dense::{adjoint, column_norms, hermitian_eigen, product};
+use sketch_dense::{adjoint, column_norms, hermitian_eigen, product, solve_upper_from_right};
 
-use super::accuracy::{eigenvalue_noise, ritz_error};
+use super::accuracy::ritz_error;
 use super::blocks::{extension, factor_whole, multiply_in_place, project_out};
 use super::problem::Problem;
 use crate::factors::widened;
+
+/// A Ritz vector with a larger part than this in the newest block has only just been found. Its
+/// neighbours may still be missing, so the gap below it is not trusted.
+const SETTLED: f64 = 0.1;
 
 /// Approximate eigenpairs, by descending modulus.
 pub(crate) struct Eigenpairs<T> {
@@ -16,6 +20,12 @@ pub(crate) struct Eigenpairs<T> {
     pub(crate) vectors: Array2<T>,
     /// The estimated absolute error of each value.
     pub(crate) errors: Vec<f64>,
+    /// The norm of `M·v − θ·v` for each pair.
+    pub(crate) residuals: Vec<f64>,
+    /// From each value to the one that is half a block lower; 0 if there is none.
+    pub(crate) gaps: Vec<f64>,
+    /// The vectors of the next half block, which rounding may have ranked too low.
+    pub(crate) runners_up: Array2<T>,
     /// `A·vectors`, if the products were kept.
     pub(crate) images: Option<Array2<T>>,
 }
@@ -99,37 +109,63 @@ impl<T: Scalar> Krylov<T> {
         let (values, vectors) =
             eigen_by_modulus(&self.projected.slice(s![..self.size, ..self.size]))?;
         let residuals = column_norms(&self.coupling_of(&vectors));
-        let noise = eigenvalue_noise::<T>(values[0]);
-        let estimate = |(index, &residual): (usize, &f64)| {
+        // The recurrence reports residuals below rounding, which no vector truly has.
+        let least = T::EPSILON * values[0].abs();
+        let gap = |(index, value): (usize, &f64)| {
             let lower = values.get(index + self.width / 2);
-            let gap = lower.map_or(0.0, |lower| values[index].abs() - lower.abs());
-            let error = ritz_error(residual, gap, self.next.nrows(), self.width);
-            // A residual that is all rounding hides nothing that more steps could find.
-            if residual <= noise {
-                error.min(residual)
-            } else {
-                error
-            }
+            lower.map_or(0.0, |lower| value.abs() - lower.abs())
         };
-        let errors = residuals.iter().enumerate().map(estimate).collect();
+        let gaps: Vec<f64> = values.iter().enumerate().map(gap).collect();
+        let newest = column_norms(&vectors.slice(s![self.size - self.coupling.ncols().., ..]));
+        let estimate = |index: usize| {
+            let gap = if newest[index] <= SETTLED {
+                gaps[index]
+            } else {
+                0.0
+            };
+            ritz_error(
+                residuals[index].max(least),
+                gap,
+                self.next.nrows(),
+                self.width,
+            )
+        };
+        let errors = (0..values.len()).map(estimate).collect();
         Ok(Eigenpairs {
             values,
             vectors,
             errors,
+            residuals,
+            gaps,
+            runners_up: Array2::zeros((self.size, 0)),
             images: None,
         })
     }
 
     /// The first `rank` of those pairs, with their vectors in full.
-    pub(super) fn expanded(&self, ritz: &Eigenpairs<T>, rank: usize) -> Eigenpairs<T> {
-        let coordinates = ritz.vectors.slice(s![.., ..rank]);
-        let expand = |block: &Array2<T>| product(block.slice(s![.., ..self.size]), coordinates);
-        Eigenpairs {
-            values: ritz.values[..rank].to_vec(),
-            vectors: expand(&self.storage),
-            errors: ritz.errors[..rank].to_vec(),
-            images: self.images.as_ref().map(expand),
+    pub(super) fn expanded(&self, ritz: &Eigenpairs<T>, rank: usize) -> Result<Eigenpairs<T>> {
+        let end = self.size.min(rank + self.width / 2);
+        let expand = |block: &Array2<T>, columns: std::ops::Range<usize>| {
+            product(
+                block.slice(s![.., ..self.size]),
+                ritz.vectors.slice(s![.., columns]),
+            )
+        };
+        // Each restart costs the basis a little of its orthogonality.
+        let (vectors, r) = factor_whole(expand(&self.storage, 0..end))?;
+        let mut images = self.images.as_ref().map(|images| expand(images, 0..rank));
+        if let Some(images) = &mut images {
+            solve_upper_from_right(&r.slice(s![..rank, ..rank]), images);
         }
+        Ok(Eigenpairs {
+            values: ritz.values[..rank].to_vec(),
+            vectors: vectors.slice(s![.., ..rank]).to_owned(),
+            errors: ritz.errors[..rank].to_vec(),
+            residuals: ritz.residuals[..rank].to_vec(),
+            gaps: ritz.gaps[..rank].to_vec(),
+            runners_up: vectors.slice(s![.., rank..]).to_owned(),
+            images,
+        })
     }
 
     fn coupling_of(&self, coordinates: &ArrayRef2<T>) -> Array2<T> {

@@ -3,7 +3,7 @@
 
 use sketch_core::{Result, Scalar};
 
-use super::accuracy::eigenvalue_noise;
+use super::accuracy::{LOOSEST_TOLERANCE, eigenvalue_noise};
 use super::krylov::{Eigenpairs, Krylov};
 use super::problem::Problem;
 use super::residual::ratio;
@@ -44,7 +44,7 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
         Self {
             problem,
             product,
-            tolerance,
+            tolerance: tolerance.min(LOOSEST_TOLERANCE),
             max_passes,
             krylov: None,
         }
@@ -60,7 +60,7 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
             let mut ritz = self.converge(&mut krylov, rank)?;
             let crowded = ritz.crowded_cluster(rank, krylov.width, self.tolerance);
             match crowded.filter(|_| krylov.size < self.problem.columns()) {
-                Some(_) if !self.is_out_of_passes() => {
+                Some(first) if ritz.is_clear_above(first, rank - 1) && !self.is_out_of_passes() => {
                     let width = (4 * krylov.width).min(rank + 8).min(self.problem.columns());
                     krylov = self.start(width)?;
                     continue;
@@ -68,7 +68,7 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
                 Some(first) => ritz.doubt_values_after(first, rank),
                 None => {}
             }
-            return Ok(self.krylov.insert(krylov).expanded(&ritz, rank));
+            return self.krylov.insert(krylov).expanded(&ritz, rank);
         }
     }
 
@@ -129,7 +129,11 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
         let wanted = || ritz.values.iter().zip(&ritz.errors).take(rank);
         self.problem
             .note_error(wanted().map(relative).fold(0.0, f64::max));
-        wanted().all(|(value, &error)| error <= noise.max(self.tolerance * value.abs()))
+        wanted()
+            .zip(&ritz.residuals)
+            .all(|((value, &error), &residual)| {
+                error <= noise.max(self.tolerance * value.abs()) || residual <= noise
+            })
     }
 
     fn is_out_of_passes(&self) -> bool {
@@ -165,13 +169,27 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
     }
 }
 
-impl<T> Eigenpairs<T> {
+impl<T: Scalar> Eigenpairs<T> {
+    /// How many of the leading pairs meet `tolerance`, and are not in a cluster that rounding has
+    /// blurred, where copies could be missing unseen.
+    pub(crate) fn resolved_count(&self, tolerance: f64) -> usize {
+        let blur = 8.0 * eigenvalue_noise::<T>(self.values[0]);
+        let is_resolved = |&index: &usize| {
+            let allowed = tolerance * self.values[index].abs();
+            self.errors[index] <= allowed && (self.gaps[index] > blur || allowed > 2.0 * blur)
+        };
+        (0..self.values.len()).take_while(is_resolved).count()
+    }
+
+    /// Whether more than rounding lies between these two values.
+    fn is_clear_above(&self, upper: usize, lower: usize) -> bool {
+        self.values[upper].abs() - self.values[lower].abs()
+            > 8.0 * eigenvalue_noise::<T>(self.values[0])
+    }
+
     /// The start of a tight cluster of about `width` values above the last wanted one. A block of
     /// that width finds no more copies of a value, so there may be others.
-    fn crowded_cluster(&self, rank: usize, width: usize, tolerance: f64) -> Option<usize>
-    where
-        T: Scalar,
-    {
+    fn crowded_cluster(&self, rank: usize, width: usize, tolerance: f64) -> Option<usize> {
         let size = |index: usize| self.values[index.min(self.values.len() - 1)].abs();
         let noise = eigenvalue_noise::<T>(size(0));
         // The last copies can lag behind the others.
@@ -182,7 +200,7 @@ impl<T> Eigenpairs<T> {
             let spread = size(first) - size(last);
             let is_tight = spread <= 8.0 * (tolerance * size(first) + noise);
             let stands_out = 4.0 * spread <= size(last) - size(last + run);
-            let matters = size(first) - size(rank - 1) > tolerance * size(rank - 1) + 8.0 * noise;
+            let matters = size(first) - size(rank - 1) > tolerance * size(rank - 1);
             is_tight && stands_out && matters
         })
     }

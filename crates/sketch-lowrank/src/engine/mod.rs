@@ -7,3 +7,4 @@ mod krylov;
 pub(crate) mod lanczos;
 pub(crate) mod problem;
 pub(crate) mod residual;
+pub(crate) mod small_svd;

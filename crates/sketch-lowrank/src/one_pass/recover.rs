@@ -37,6 +37,7 @@ use sketch_dense::{adjoint, column_norms, norm, power_of_two_near, product, to_a
 use crate::LowRank;
 use crate::engine::blocks::{factor_whole, pseudo_inverse, scale, scale_columns};
 use crate::engine::residual::{norm_of, ratio};
+use crate::engine::small_svd::small_svd;
 use crate::factors::widened;
 
 /// Values of the ridge that are compared.
@@ -204,7 +205,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
         let mut c = Array2::zeros((q, p.max(q)));
         c.slice_mut(s![.., ..p])
             .assign(&product(&shorten(&left)?, &r_y));
-        let (u, values, vh) = sketch_dense::svd(&c)?;
+        let (u, values, vh) = small_svd(&c)?;
         let largest = values[0].as_f64();
         let values: Vec<f64> = widened(&values)
             .iter()

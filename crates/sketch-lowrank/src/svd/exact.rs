@@ -9,6 +9,7 @@ use crate::engine::accuracy::{eigenvalue_noise, error_of_root, survives_squaring
 use crate::engine::lanczos::EIGEN_COST;
 use crate::engine::problem::Problem;
 use crate::engine::residual::{Residual, is_clear_of_rounding, norm_of};
+use crate::engine::small_svd::small_svd;
 use crate::factors::widened;
 
 /// Up to this order, the Gram matrix of a streamed file takes no longer than several more passes.
@@ -55,7 +56,7 @@ impl<T: Scalar> Exact<T> {
         tolerance: f64,
     ) -> Result<RightVectors<T>> {
         if self.is_squared && !self.squares_suffice(rank, tolerance) {
-            let (_, values, vh) = sketch_dense::svd(&problem.triangular_factor(None)?)?;
+            let (_, values, vh) = small_svd(&problem.triangular_factor(None)?)?;
             (self.values, self.vectors) = (widened(&values), to_adjoint(&vh));
             self.is_squared = false;
         }

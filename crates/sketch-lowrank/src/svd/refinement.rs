@@ -9,31 +9,35 @@ use ndarray::{Array2, ArrayRef2, s};
 use sketch_core::{Result, Scalar};
 use sketch_dense::{column_norms, product, to_adjoint};
 
+use super::Svd;
 use super::search::RightVectors;
-use crate::engine::accuracy::{error_of_root, largest_relative_error, ritz_error, zero_level};
+use crate::engine::accuracy::{
+    LOOSEST_TOLERANCE, error_of_root, largest_relative_error, ritz_error, zero_level,
+};
 use crate::engine::blocks::{deflated, extension, factor_whole, gaussian_block, joined};
 use crate::engine::problem::Problem;
 use crate::engine::residual::ratio;
+use crate::engine::small_svd::small_svd;
 use crate::factors::widened;
 
-/// Steps without a better estimate after which rounding is taken to have stopped progress.
+/// Steps with no better value or estimate, after which rounding is taken to have stopped progress.
 const PATIENCE: usize = 20;
 
-/// Improves orthonormal approximations of the leading right singular vectors.
+/// The `rank` leading right singular vectors, from orthonormal approximations of the first few.
 pub(super) fn refine<T: Scalar>(
     problem: &Problem<'_, T>,
-    start: Array2<T>,
-    tolerance: f64,
-    max_passes: usize,
+    start: &ArrayRef2<T>,
+    rank: usize,
+    options: &Svd<T>,
 ) -> Result<RightVectors<T>> {
-    let (order, rank) = start.dim();
-    let mut rng = problem.rng("refinement");
-    let spare = gaussian_block(order, (rank / 4).max(8), &mut rng)?;
-    let mut basis = joined(&start, &extension(&start, spare, &mut rng)?);
+    let (order, mut rng) = (start.nrows(), problem.rng("refinement"));
+    let width = (rank + rank / 4).max(rank.max(start.ncols()) + 8);
+    let spare = gaussian_block(order, width - start.ncols(), &mut rng)?;
+    let mut basis = joined(start, &extension(start, spare, &mut rng)?);
     let width = basis.ncols();
-    let (mut best, mut previous, mut idle_steps) = (f64::INFINITY, f64::INFINITY, 0);
-    for step in 0.. {
-        let (_, values, vh) = sketch_dense::svd(&problem.triangular_factor(Some(&basis))?)?;
+    let mut history = History::new(rank, order, options.tolerance.min(LOOSEST_TOLERANCE));
+    loop {
+        let (_, values, vh) = small_svd(&problem.triangular_factor(Some(&basis))?)?;
         let (values, coordinates) = (widened(&values), to_adjoint(&vh));
         let vectors = product(&basis, coordinates.slice(s![.., ..width]));
         let residuals = deflated(&vectors, problem.normal_times(&vectors)?);
@@ -44,14 +48,7 @@ pub(super) fn refine<T: Scalar>(
             .map(|(&value, &error)| error_of_root(value, error))
             .collect();
         problem.note_error(largest_relative_error::<T>(values, errors.clone(), order));
-
-        let (excess, overall_excess) = excesses::<T>(values, &squared_errors, tolerance, order);
-        let is_near_the_best = overall_excess <= 1.0 || overall_excess > previous / 2.0;
-        // The spare vectors are random at first, and show no true gap until they have had a step.
-        let is_accurate = step > 0 && excess <= 1.0 && is_near_the_best;
-        idle_steps = if excess < best { 0 } else { idle_steps + 1 };
-        (best, previous) = (best.min(excess), overall_excess);
-        if is_accurate || idle_steps >= PATIENCE || problem.passes() >= max_passes {
+        if history.is_done::<T>(values, &squared_errors) || problem.passes() >= options.max_passes {
             return Ok(RightVectors {
                 vectors: vectors.slice(s![.., ..rank]).to_owned(),
                 images: None,
@@ -60,10 +57,56 @@ pub(super) fn refine<T: Scalar>(
                 residual: None,
             });
         }
-        let known = joined(&vectors, &product(&basis, &last_step(&coordinates, width)?));
+        let direction = product(&basis, &last_step(&coordinates, width)?);
+        // Otherwise the loss of orthogonality would add up from step to step.
+        let (known, _) = factor_whole(joined(&vectors, &direction))?;
         basis = joined(&known, &extension(&known, residuals, &mut rng)?);
     }
-    unreachable!("the passes run out first")
+}
+
+/// What the stopping rule remembers of earlier steps.
+struct History {
+    order: usize,
+    tolerance: f64,
+    values: Vec<f64>,
+    overall_excess: f64,
+    least_excess: f64,
+    /// The last value, when it last grew by more than rounding.
+    mark: f64,
+    idle_steps: usize,
+}
+
+impl History {
+    fn new(rank: usize, order: usize, tolerance: f64) -> Self {
+        Self {
+            order,
+            tolerance,
+            values: vec![f64::NEG_INFINITY; rank],
+            overall_excess: f64::INFINITY,
+            least_excess: f64::INFINITY,
+            mark: 0.0,
+            idle_steps: 0,
+        }
+    }
+
+    /// Records a step, and says whether the values are accurate or have stopped improving.
+    fn is_done<T: Scalar>(&mut self, values: &[f64], squared_errors: &[f64]) -> bool {
+        let (excess, overall) = excesses::<T>(values, squared_errors, self.tolerance, self.order);
+        let is_near_the_best = overall <= 1.0 || overall > self.overall_excess / 2.0;
+        // While values still move, the block shows no true gap.
+        let zero = zero_level::<T>(values[0], self.order);
+        let mut pairs = values.iter().zip(&self.values);
+        let is_settled = pairs.all(|(new, old)| new - old <= LOOSEST_TOLERANCE * new + zero);
+
+        let last = values[values.len() - 1];
+        self.idle_steps += 1;
+        if last > self.mark + T::EPSILON * values[0] || excess < self.least_excess {
+            (self.idle_steps, self.mark) = (0, self.mark.max(last));
+        }
+        self.least_excess = self.least_excess.min(excess);
+        (self.values, self.overall_excess) = (values.to_vec(), overall);
+        (excess <= 1.0 && is_near_the_best && is_settled) || self.idle_steps >= PATIENCE
+    }
 }
 
 /// The coordinates of what the previous vectors, which are the first `width` of the basis, add to

@@ -7,6 +7,7 @@ use super::exact::{Exact, costs_no_more_than_krylov};
 use super::refinement::refine;
 use super::{Goal, Method, Outcome, Svd, is_down_to_rounding, project, smallest_rank};
 use crate::engine::accuracy::{error_of_root, largest_relative_error, survives_squaring};
+use crate::engine::blocks::joined;
 use crate::engine::lanczos::{Lanczos, Product};
 use crate::engine::problem::Problem;
 use crate::engine::residual::{Residual, norm_of, ratio};
@@ -147,8 +148,15 @@ impl<'p, 'a, T: Scalar> Search<'p, 'a, T> {
         let pairs = self.lanczos.leading(rank)?;
         let root = |square: &f64| square.max(0.0).sqrt();
         let values: Vec<f64> = pairs.values.iter().map(root).collect();
-        if !survives_squaring::<T>(&pairs.values, tolerance) {
-            return refine(problem, pairs.vectors, tolerance, self.options.max_passes);
+        let resolved = pairs.resolved_count(2.0 * tolerance);
+        let has_stalled = resolved < rank && problem.passes() < self.options.max_passes;
+        if has_stalled || !survives_squaring::<T>(&pairs.values, tolerance) {
+            // A wrong vector that has converged would hold the place of the right one for ever.
+            let start = match has_stalled {
+                true => pairs.vectors.slice(s![.., ..resolved]).to_owned(),
+                false => joined(&pairs.vectors, &pairs.runners_up),
+            };
+            return refine(problem, &start, rank, self.options);
         }
         let errors = values.iter().zip(pairs.errors);
         Ok(RightVectors {

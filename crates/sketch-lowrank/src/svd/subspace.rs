@@ -7,7 +7,7 @@ use sketch_dense::{column_norms, inner, to_adjoint};
 use super::pilot::Pilot;
 use super::refinement::squared_errors;
 use super::{Goal, Method, Outcome, Svd, is_down_to_rounding, smallest_rank};
-use crate::engine::accuracy::{error_of_root, largest_relative_error};
+use crate::engine::accuracy::{LOOSEST_TOLERANCE, error_of_root, largest_relative_error};
 use crate::engine::blocks::{deflated, factor_whole, gaussian_block, joined};
 use crate::engine::problem::Problem;
 use crate::engine::residual::{Residual, norm_of, ratio};
@@ -63,7 +63,8 @@ fn with_rank<T: Scalar>(
         let check = check(problem, &factors, rank)?;
         let (values, order) = (&factors.wide_values()[..rank], problem.columns());
         let rounding = largest_relative_error::<T>(values, vec![0.0; rank], order);
-        let is_accurate = check.value_error <= options.tolerance.max(4.0 * rounding);
+        let is_accurate =
+            check.value_error <= options.tolerance.min(LOOSEST_TOLERANCE).max(4.0 * rounding);
         if is_accurate || problem.passes() >= options.max_passes {
             return Ok((factors, check.value_error));
         }

@@ -333,3 +333,32 @@ fn bad_options_are_refused() {
         Method::Subspace
     );
 }
+
+/// Runs of values, each with its own length and slope, between drops of every depth.
+fn terraces(rng: &mut sketch_core::SeededRng) -> Vec<f64> {
+    let (length, mut values, mut value) = (150 + rng.below(500), Vec::new(), 1.0);
+    while values.len() < length {
+        let run = [1, 2, 5, 9, 17, 40, 300][rng.below(7)];
+        let slope = [0.0, 1e-9, 1e-5, 3e-4, 3e-3, 0.03, 0.3][rng.below(7)];
+        for _ in 0..run {
+            values.push(value);
+            value *= 1.0 - slope * rng.uniform();
+        }
+        value *= [1.0, 0.999, 0.995, 0.97, 0.7, 0.1, 1e-3, 1e-6][rng.below(8)];
+    }
+    values.truncate(length);
+    values
+}
+
+#[test]
+fn the_tolerance_is_met_on_random_terraces() {
+    for trial in 0..100 {
+        let mut rng = Seed::new(trial).rng();
+        let values = terraces(&mut rng);
+        let rank = (1 + rng.below(45)).min(values.partition_point(|&value| value > 1e-12));
+        let options = Svd::rank(rank).method(Method::Krylov).seed(trial);
+        let top = options.compute(&diagonal::<f64>(&values)).unwrap();
+        let error = value_error(top.singular_values(), &values);
+        assert!(top.converged() && error <= 1e-3, "trial {trial}: {error:e}");
+    }
+}
