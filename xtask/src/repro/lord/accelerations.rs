@@ -9,7 +9,7 @@ use sketch_gallery::{Decay, gaussian};
 use sketch_lord::{Lord, Start, residual_energy};
 use sketch_lowrank::recover;
 
-use super::{ENERGY, ITERATIONS, Size, as_published, measure};
+use super::{ENERGY, ITERATIONS, PART_ENERGY, Size, as_published, measure, part_energy};
 use crate::repro::context::Context;
 use crate::repro::figure::{Axis, Figure, Mark, Panel, Point};
 use crate::repro::findings::Findings;
@@ -23,7 +23,12 @@ const VARIANTS: [(&str, f64, Start); 4] = [
 ];
 /// The error is known only at the end of a run, so each of these is a run of its own.
 const STEPS: [usize; 9] = [1, 3, 10, 25, 50, 100, 200, 400, 800];
-const TITLES: [(&str, &str); 3] = [("Misfit", "L₂"), ("Nuclear norm", "‖X‖*"), ("Error", "ρ²")];
+const TITLES: [(&str, &str); 4] = [
+    ("Misfit", "L₂"),
+    ("Nuclear norm", "‖X‖*"),
+    ("Error", "ρ²"),
+    ("Error of d alone", "ρ²"),
+];
 
 pub(crate) fn accelerations(context: &Context) -> Result<Findings> {
     let size = Size::of(context.pick(200, 500, 500));
@@ -39,12 +44,13 @@ pub(crate) fn accelerations(context: &Context) -> Result<Findings> {
                 .proximal(proximal)
                 .max_iterations(steps)
                 .seed(context.seed)
-                .compute(&a)?;
+                .compute(a.matrix())?;
             let loss = &parts.history()[parts.history().len() - 1];
             values.extend([
                 loss.misfit(),
                 loss.nuclear_norm(),
-                residual_energy(&a, &parts)?,
+                residual_energy(a.matrix(), &parts)?,
+                part_energy(&a, &parts),
             ]);
         }
         Ok(values)
@@ -65,7 +71,7 @@ pub(crate) fn accelerations(context: &Context) -> Result<Findings> {
          timed on one thread, in {trials} trials.",
         size.order, size.products
     ));
-    judge(&mut findings, &paths, stopped[ENERGY], &recoveries);
+    judge(&mut findings, &paths, stopped[PART_ENERGY], &recoveries);
     let mut panels = Vec::new();
     for (quantity, (title, label)) in TITLES.into_iter().enumerate() {
         let mut panel = Panel::new(title, Axis::log("iteration"), Axis::log(label));
@@ -78,9 +84,12 @@ pub(crate) fn accelerations(context: &Context) -> Result<Findings> {
             panel.add(
                 name,
                 mark,
-                STEPS
-                    .into_iter()
-                    .zip(path.all()[quantity..].iter().step_by(3).map(Sample::mean)),
+                STEPS.into_iter().zip(
+                    path.all()[quantity..]
+                        .iter()
+                        .step_by(TITLES.len())
+                        .map(Sample::mean),
+                ),
             );
         }
         panels.push(panel);
@@ -121,7 +130,7 @@ pub(crate) fn accelerations(context: &Context) -> Result<Findings> {
 
 /// The seconds of the single-pass and the compact recovery, and the gap between their errors.
 fn recover_both_ways(size: Size, seed: Seed) -> Result<Vec<f64>> {
-    let a = size.matrix(Decay::Poly(2.0), 0.0, seed)?;
+    let a = size.matrix(Decay::Poly(2.0), 0.0, seed)?.into_matrix();
     let probes = |name| gaussian::<f64>(size.order, size.products / 2, seed.child(name));
     let omega = probes("right")?;
     let (y, z) = (product(&a, &omega), product(a.t(), &probes("left")?));
@@ -135,11 +144,11 @@ fn recover_both_ways(size: Size, seed: Seed) -> Result<Vec<f64>> {
 }
 
 fn judge(findings: &mut Findings, paths: &[Samples], stopped: f64, recoveries: &[Samples]) {
-    let energy = |variant: usize, stage: usize| paths[variant][3 * stage + 2].mean();
+    let energy = |variant: usize, stage: usize| paths[variant][TITLES.len() * stage + 3].mean();
     let last = STEPS.len() - 1;
     let against = |stage: usize, other| {
         format!(
-            "ρ² is {} against {} after {} steps",
+            "the ρ² of d is {} against {} after {} steps",
             number(energy(0, stage)),
             number(energy(other, stage)),
             STEPS[stage]
@@ -156,7 +165,7 @@ fn judge(findings: &mut Findings, paths: &[Samples], stopped: f64, recoveries: &
         energy(0, 5) < energy(1, 5),
     );
     let ours = format!(
-        "ρ² is {} there, and {} after {} steps",
+        "the ρ² of d is {} there, and {} after {} steps",
         number(stopped),
         number(energy(0, last)),
         STEPS[last]

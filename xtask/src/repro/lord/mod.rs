@@ -17,11 +17,11 @@ pub(super) use toy::toy;
 use std::time::Instant;
 
 use anyhow::Result;
-use ndarray::Array2;
+
 use sketch_core::Seed;
 use sketch_dense::norm;
-use sketch_gallery::{Decay, low_rank_plus_diagonal};
-use sketch_lord::{Lord, Method, Proximal, Recovery, residual_energy};
+use sketch_gallery::{Decay, LowRankPlusDiagonal, low_rank_plus_diagonal};
+use sketch_lord::{Decomposition, Lord, Method, Proximal, Recovery, residual_energy};
 
 use super::figure::Axis;
 
@@ -55,7 +55,8 @@ const ENERGY: usize = 0;
 const DIAGONAL_ENERGY: usize = 1;
 const ITERATIONS: usize = 2;
 const SECONDS: usize = 3;
-const MEASUREMENTS: usize = 4;
+const PART_ENERGY: usize = 4;
+const MEASUREMENTS: usize = 5;
 
 /// A matrix's order and rank, and the budget of products.
 #[derive(Debug, Clone, Copy)]
@@ -75,8 +76,10 @@ impl Size {
         }
     }
 
-    fn matrix(self, decay: Decay, strength: f64, seed: Seed) -> Result<Array2<f64>> {
-        Ok(low_rank_plus_diagonal(self.order, self.rank, decay, strength, seed)?.into_matrix())
+    fn matrix(self, decay: Decay, strength: f64, seed: Seed) -> Result<LowRankPlusDiagonal<f64>> {
+        Ok(low_rank_plus_diagonal(
+            self.order, self.rank, decay, strength, seed,
+        )?)
     }
 }
 
@@ -96,8 +99,12 @@ fn solver(method: Method, recovery: Recovery, proximal: Proximal, products: usiz
     }
 }
 
-fn measure(solver: Lord, a: &Array2<f64>, seed: Seed) -> Result<[f64; MEASUREMENTS]> {
-    let start = Instant::now();
+fn measure(
+    solver: Lord,
+    truth: &LowRankPlusDiagonal<f64>,
+    seed: Seed,
+) -> Result<[f64; MEASUREMENTS]> {
+    let (a, start) = (truth.matrix(), Instant::now());
     let parts = solver.seed(seed).compute(a)?;
     let seconds = start.elapsed().as_secs_f64();
     let diagonal_energy = (norm(&(parts.diagonal() - a.diag())) / norm(&a.diag())).powi(2);
@@ -106,7 +113,14 @@ fn measure(solver: Lord, a: &Array2<f64>, seed: Seed) -> Result<[f64; MEASUREMEN
         diagonal_energy,
         parts.iterations() as f64,
         seconds,
+        part_energy(truth, &parts),
     ])
+}
+
+/// The squared error of `d` alone, relative to the diagonal of the matrix. Every other error passes
+/// through the single-pass recovery, whose tail is too heavy to compare settings on few samples.
+fn part_energy(truth: &LowRankPlusDiagonal<f64>, parts: &Decomposition<f64>) -> f64 {
+    (norm(&(parts.d() - truth.diagonal())) / norm(&truth.matrix().diag())).powi(2)
 }
 
 /// Errors at the level of rounding would squeeze all others together.

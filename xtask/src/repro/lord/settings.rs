@@ -4,7 +4,7 @@ use anyhow::Result;
 use sketch_gallery::Decay;
 use sketch_lord::Lord;
 
-use super::{DIAGONAL_ENERGY, ENERGY, ITERATIONS, Size, as_published, measure};
+use super::{DIAGONAL_ENERGY, ENERGY, ITERATIONS, PART_ENERGY, Size, as_published, measure};
 use crate::repro::context::Context;
 use crate::repro::findings::{Findings, Table};
 use crate::repro::statistics::{STANDARD_ERRORS, Sample, Samples, number};
@@ -29,6 +29,8 @@ const PAPER: [[f64; 6]; 14] = [
 ];
 /// The deviation of the first row's iterations, over the paper's ten samples.
 const DEVIATION: f64 = 62.0;
+/// A single error is often several times the median, so the median needs this many.
+const BEST_TRIALS: usize = 11;
 
 pub(crate) fn settings(context: &Context) -> Result<Findings> {
     let (size, rows, trials) = (
@@ -36,30 +38,27 @@ pub(crate) fn settings(context: &Context) -> Result<Findings> {
         &PAPER[..context.pick(5, 14, 14)],
         context.pick(1, 3, 10),
     );
-    let cells = context.grid(
-        "rows",
-        rows,
-        trials,
-        &|&[step, threshold, momentum, ..], seed| {
-            let proximal = as_published()
-                .step(step)
-                .threshold(threshold)
-                .momentum(momentum);
-            Ok(measure(
-                Lord::new(size.products).proximal(proximal),
-                &size.matrix(Decay::Exp(0.5), 1.0, seed)?,
-                seed,
-            )?
-            .to_vec())
-        },
-    )?;
+    let trial = |&[step, threshold, momentum, ..]: &[f64; 6], seed| {
+        let proximal = as_published()
+            .step(step)
+            .threshold(threshold)
+            .momentum(momentum);
+        Ok(measure(
+            Lord::new(size.products).proximal(proximal),
+            &size.matrix(Decay::Exp(0.5), 1.0, seed)?,
+            seed,
+        )?
+        .to_vec())
+    };
+    let cells = context.grid("rows", rows, trials, &trial)?;
+    let best = context.grid("best row", &PAPER[..1], BEST_TRIALS, &trial)?;
     let mut findings = Findings::new(format!(
         "exp(0.5) of order 500 with 90 products, and ξ = 1, which the paper does not give. {} of its 14 rows, with medians of \
-         {trials} matrices; the paper has means of 10. The verdicts use the error of the diagonal, since the total error of \
-         single-pass recovery has too heavy a tail for so few samples.",
+         {trials} matrices, and of {BEST_TRIALS} for the verdicts on the best row; the paper has means of 10. Settings are \
+         compared by the error of d alone, since the recovery's error has too heavy a tail for so few samples.",
         rows.len()
     ));
-    judge_best_row(&mut findings, &cells[0]);
+    judge_best_row(&mut findings, &best[0]);
     judge_other_rows(&mut findings, &cells);
     findings.tables.push(table(&cells));
     Ok(findings)
@@ -98,10 +97,7 @@ fn judge_best_row(findings: &mut Findings, cell: &Samples) {
 }
 
 fn judge_other_rows(findings: &mut Findings, cells: &[Samples]) {
-    let errors: Vec<f64> = cells
-        .iter()
-        .map(|cell| root(&cell[DIAGONAL_ENERGY]))
-        .collect();
+    let errors: Vec<f64> = cells.iter().map(|cell| root(&cell[PART_ENERGY])).collect();
     let against = |first: usize, second: usize| {
         let describe = |row: usize| {
             format!(
@@ -110,7 +106,11 @@ fn judge_other_rows(findings: &mut Findings, cells: &[Samples]) {
                 (PAPER[row][0], PAPER[row][1], PAPER[row][2])
             )
         };
-        format!("ρ is {}, and {}", describe(first), describe(second))
+        format!(
+            "the ρ of d is {}, and {}",
+            describe(first),
+            describe(second)
+        )
     };
     findings.expect(
         "At one momentum, only λ/η matters",
@@ -129,11 +129,11 @@ fn judge_other_rows(findings: &mut Findings, cells: &[Samples]) {
         against(4, 1),
         errors[4] > errors[1],
     );
-    let ratios: Sample = errors
+    let ratios: Sample = cells
         .iter()
         .zip(PAPER)
         .skip(1)
-        .map(|(ours, paper)| ours / paper[5])
+        .map(|(cell, paper)| root(&cell[DIAGONAL_ENERGY]) / paper[5])
         .collect();
     findings.dispute(
         "The other rows have errors from 0.004 to 2.6",

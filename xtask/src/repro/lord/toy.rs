@@ -26,7 +26,7 @@ pub(crate) fn toy(context: &Context) -> Result<Findings> {
         &[30, 45, 60, 75, 90, 120, 150, 180],
     );
     let trials = context.pick(3, 10, 30);
-    let a = sketch_gallery::ones_plus_identity(ORDER)?.into_matrix();
+    let a = sketch_gallery::ones_plus_identity(ORDER)?;
     let recoveries = [RECOVERIES[0], RECOVERIES[2]];
     let cells = context.grid(
         "budgets",
