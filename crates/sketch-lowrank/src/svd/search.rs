@@ -6,7 +6,9 @@ use sketch_core::{Adjoint, Result, Scalar};
 use super::exact::{Exact, costs_no_more_than_krylov};
 use super::refinement::refine;
 use super::{Goal, Method, Outcome, Svd, is_down_to_rounding, project, smallest_rank};
-use crate::engine::accuracy::{error_of_root, largest_relative_error, survives_squaring};
+use crate::engine::accuracy::{
+    eigenvalue_noise, error_of_root, largest_relative_error, survives_squaring,
+};
 use crate::engine::blocks::joined;
 use crate::engine::lanczos::{Lanczos, Product};
 use crate::engine::problem::Problem;
@@ -149,19 +151,24 @@ impl<'p, 'a, T: Scalar> Search<'p, 'a, T> {
         let root = |square: &f64| square.max(0.0).sqrt();
         let values: Vec<f64> = pairs.values.iter().map(root).collect();
         let resolved = pairs.resolved_count(2.0 * tolerance);
-        let has_stalled = resolved < rank && problem.passes() < self.options.max_passes;
-        if has_stalled || !survives_squaring::<T>(&pairs.values, tolerance) {
+        let falls_short = resolved < rank || !survives_squaring::<T>(&pairs.values, tolerance);
+        if falls_short && problem.passes() < self.options.max_passes {
             // A wrong vector that has converged would hold the place of the right one for ever.
-            let start = match has_stalled {
+            let start = match resolved < rank {
                 true => pairs.vectors.slice(s![.., ..resolved]).to_owned(),
                 false => joined(&pairs.vectors, &pairs.runners_up),
             };
             return refine(problem, &start, rank, self.options);
         }
+        let noise = if falls_short {
+            eigenvalue_noise::<T>(pairs.values[0])
+        } else {
+            0.0
+        };
         let errors = values.iter().zip(pairs.errors);
         Ok(RightVectors {
             errors: errors
-                .map(|(&value, error)| error_of_root(value, error))
+                .map(|(&value, error)| error_of_root(value, error.max(noise)))
                 .collect(),
             vectors: pairs.vectors,
             images: pairs.images,
