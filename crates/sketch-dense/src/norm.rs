@@ -96,9 +96,25 @@ pub fn power_of_two_near<T: Scalar>(value: f64) -> f64 {
 
 /// The row and column of the first entry, in row-major order, that is NaN or infinite.
 pub fn first_non_finite<T: Scalar>(a: &ArrayRef2<T>) -> Option<(usize, usize)> {
-    if a.fold(true, |finite, entry| finite & entry.is_finite_value()) {
+    let all_finite = match a.as_slice_memory_order() {
+        Some(entries) => are_finite::<T::Real>(bytemuck::cast_slice(entries)),
+        None => a.fold(true, |finite, entry| finite & entry.is_finite_value()),
+    };
+    if all_finite {
         return None;
     }
     a.indexed_iter()
         .find_map(|(position, entry)| (!entry.is_finite_value()).then_some(position))
+}
+
+/// Zero times a number is NaN unless the number is finite, and such sums vectorise.
+fn are_finite<R: Real>(parts: &[R]) -> bool {
+    let (groups, rest) = parts.as_chunks::<{ 2 * LANES }>();
+    let mut sums = [R::zero(); 2 * LANES];
+    for group in groups {
+        for lane in 0..2 * LANES {
+            sums[lane] += group[lane] * R::zero();
+        }
+    }
+    sums.iter().chain(rest).all(|part| part.is_finite())
 }

@@ -2,10 +2,11 @@
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis};
 
-use crate::backend::routines;
+use crate::backend::{Svd, routines};
 use crate::error::{require_finite, require_square};
 use crate::{
-    Result, Scalar, norm, power_of_two_near, product, qr, qr_factor, to_adjoint, to_column_major,
+    Complex64, Result, Scalar, norm, power_of_two_near, product, qr, qr_factor, to_adjoint,
+    to_column_major,
 };
 
 /// The thin singular value decomposition `(U, σ, V*)`, with `σ` descending.
@@ -34,7 +35,8 @@ pub fn svd<T: Scalar>(a: &ArrayRef2<T>) -> Result<(Array2<T>, Array1<T::Real>, A
         return Ok((product(&q, &u), values, v_adjoint));
     }
     let (scaled, scale) = near_unit_norm(a);
-    let (u, values, v_adjoint) = (routines::<T>().square_svd)(scaled)?;
+    let (u, values, v_adjoint) =
+        (routines::<T>().square_svd)(scaled).or_else(|_| second_try(&near_unit_norm(a).0))?;
     Ok((u, values * scale, v_adjoint))
 }
 
@@ -52,7 +54,8 @@ pub fn singular_values<T: Scalar>(a: &ArrayRef2<T>) -> Result<Array1<T::Real>> {
         std::cmp::Ordering::Equal => near_unit_norm(a),
         std::cmp::Ordering::Greater => near_unit_norm(&qr_factor(a)?),
     };
-    Ok((routines::<T>().square_singular_values)(scaled)? * scale)
+    let values = (routines::<T>().square_singular_values)(scaled.clone());
+    Ok(values.or_else(|_| second_try(&scaled).map(|(_, values, _)| values))? * scale)
 }
 
 /// The eigenvalues of a Hermitian matrix, descending, and its eigenvectors as columns. Only the
@@ -73,6 +76,32 @@ pub fn hermitian_eigen<T: Scalar>(a: &ArrayRef2<T>) -> Result<(Array1<T::Real>, 
     Ok((values, to_column_major(&vectors)))
 }
 
+/// The iteration can give up on tightly clustered values, above all in single precision. The
+/// adjoint in double precision takes another path.
+fn second_try<T: Scalar>(square: &Array2<T>) -> Result<Svd<T>> {
+    let widened = square
+        .t()
+        .mapv(|entry| entry.conjugate().convert::<Complex64>());
+    let (v, values, u_adjoint) = match T::IS_COMPLEX {
+        true => (routines::<Complex64>().square_svd)(to_column_major(&widened))?,
+        false => {
+            let (v, values, u_adjoint) =
+                (routines::<f64>().square_svd)(to_column_major(&widened.mapv(|entry| entry.re)))?;
+            (
+                v.mapv(Complex64::from),
+                values,
+                u_adjoint.mapv(Complex64::from),
+            )
+        }
+    };
+    let narrowed = |factor: Array2<Complex64>| to_adjoint(&factor).mapv(Scalar::convert);
+    Ok((
+        narrowed(u_adjoint),
+        values.mapv(Scalar::convert),
+        narrowed(v),
+    ))
+}
+
 /// A column-major copy of `a` over a power of two, and that power. The iterations square entries
 /// and use absolute thresholds, so they need a norm near 1.
 fn near_unit_norm<T: Scalar>(a: &ArrayRef2<T>) -> (Array2<T>, T::Real) {
@@ -81,4 +110,24 @@ fn near_unit_norm<T: Scalar>(a: &ArrayRef2<T>) -> (Array2<T>, T::Real) {
     let mut scaled = to_column_major(a);
     scaled.mapv_inplace(|entry| entry.times_real(factor));
     (scaled, T::Real::from_f64(scale))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Complex32;
+
+    fn rebuilds<T: Scalar>() {
+        let entry = |(i, j): (usize, usize)| Complex64::cis((i * i + 3 * i * j) as f64).convert();
+        let a = Array2::<T>::from_shape_fn((6, 6), entry);
+        let (u, values, v_adjoint) = second_try(&a).unwrap();
+        let rebuilt = (u * values.mapv(T::from_real)).dot(&v_adjoint);
+        assert!(norm(&(rebuilt - &a)) < 10.0 * T::EPSILON * norm(&a));
+    }
+
+    #[test]
+    fn the_second_try_factors_the_matrix_itself() {
+        rebuilds::<f32>();
+        rebuilds::<Complex32>();
+    }
 }

@@ -59,38 +59,51 @@ pub(super) fn add_product<T: Lanes>(
     }
 }
 
-/// Scatters one column at a time into a column of sums that stays in the nearest cache.
+/// Scatters two columns at a time, which share their codes, into sums that stay in cache.
 fn scatter_columns<T: Lanes>(
     sketch: &SignPattern,
     offset: usize,
     a: ArrayView2<'_, T>,
     mut out: ArrayViewMut2<'_, T>,
 ) {
-    let [weight, _] = sketch.weights::<T::Real>();
     for band in sketch.bands() {
-        // A code indexes a pair of sums: of the entries to add, and of those to subtract.
-        let mut sums = vec![T::zero(); 2 * band.rows.len()];
         for rows in steps(0..a.nrows(), CODED_ROWS.max(4 * band.rows.len())) {
             let codes: Vec<u32> = band.codes(offset + rows.start..offset + rows.end).collect();
-            for (column, mut out) in a
-                .slice(s![rows, ..])
-                .columns()
-                .into_iter()
-                .zip(out.columns_mut())
-            {
-                let add = |(&code, &entry): (&u32, &T)| sums[code as usize] += entry;
-                match column.as_slice() {
-                    Some(entries) => codes.iter().zip(entries).for_each(add),
-                    None => codes.iter().zip(column).for_each(add),
-                }
-                let out = out.slice_mut(s![band.rows.clone()]);
-                for (out, pair) in out.into_iter().zip(sums.as_chunks_mut::<2>().0) {
-                    *out += (pair[0] - pair[1]).times_real(weight);
-                    *pair = [T::zero(); 2];
+            let (a, mut out) = (
+                a.slice(s![rows, ..]),
+                out.slice_mut(s![band.rows.clone(), ..]),
+            );
+            let groups = a
+                .axis_chunks_iter(Axis(1), 2)
+                .zip(out.axis_chunks_iter_mut(Axis(1), 2));
+            for (a, out) in groups {
+                match a.ncols() {
+                    2 => scatter_group::<T, 2>(&codes, sketch.weights(), a, out),
+                    _ => scatter_group::<T, 1>(&codes, sketch.weights(), a, out),
                 }
             }
         }
     }
+}
+
+fn scatter_group<T: Lanes, const N: usize>(
+    codes: &[u32],
+    weights: [T::Real; 2],
+    a: ArrayView2<'_, T>,
+    mut out: ArrayViewMut2<'_, T>,
+) {
+    let copies: [_; N] = std::array::from_fn(|column| a.index_axis_move(Axis(1), column));
+    let copies = copies.each_ref().map(|column| column.as_standard_layout());
+    let columns = copies
+        .each_ref()
+        .map(|column| &column.as_slice().expect("the layout is standard")[..codes.len()]);
+    let mut sums = vec![[T::zero(); N]; out.nrows()];
+    for (row, &code) in codes.iter().enumerate() {
+        let (before, weight) = (&mut sums[code as usize >> 1], weights[code as usize & 1]);
+        *before =
+            std::array::from_fn(|index| before[index] + columns[index][row].times_real(weight));
+    }
+    out += &ndarray::aview2(&sums);
 }
 
 /// CountSketch of long contiguous rows. They are sorted by their target, so that each row of the

@@ -28,7 +28,7 @@ pub(crate) enum Triangle {
     Lower,
 }
 
-type Svd<T> = (Array2<T>, Array1<<T as Scalar>::Real>, Array2<T>);
+pub(crate) type Svd<T> = (Array2<T>, Array1<<T as Scalar>::Real>, Array2<T>);
 type Eigen<T> = (Array1<<T as Scalar>::Real>, Array2<T>);
 type Qr<T> = (Array2<T>, Array2<T>);
 /// `(out, add to it, weight, a, b)`.

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef2};
 use sketch_core::{Complex64, Result, Scalar};
-use sketch_dense::{Error, svd, to_adjoint};
+use sketch_dense::svd;
 
 type Parts<T> = (Array2<T>, Array1<<T as Scalar>::Real>, Array2<T>);
 
@@ -16,19 +16,7 @@ pub(crate) fn small_svd<T: Scalar>(a: &ArrayRef2<T>) -> Result<Parts<T>> {
 }
 
 fn in_type<T: Scalar, Wide: Scalar>(a: &ArrayRef2<T>) -> Result<Parts<T>> {
-    let wide = a.mapv(T::convert::<Wide>);
-    let (u, values, vh) = match svd(&wide) {
-        // A stall depends on the rounding, which differs with the columns reversed.
-        Err(Error::NoConvergence) => {
-            let (v, values, uh) = svd(&to_adjoint(&wide.slice(ndarray::s![.., ..;-1])))?;
-            (
-                to_adjoint(&uh),
-                values,
-                to_adjoint(&v.slice(ndarray::s![..;-1, ..])),
-            )
-        }
-        outcome => outcome?,
-    };
+    let (u, values, vh) = svd(&a.mapv(T::convert::<Wide>))?;
     let narrow = |block: Array2<Wide>| block.mapv(Wide::convert::<T>);
     Ok((narrow(u), values.mapv(Scalar::convert), narrow(vh)))
 }
