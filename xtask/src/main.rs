@@ -1,6 +1,7 @@
 //! The project's tasks, run as `cargo xtask TASK`.
 
 mod bench;
+mod package;
 mod repro;
 mod workspace;
 
@@ -14,11 +15,14 @@ enum Task {
     Bench(bench::Args),
     /// Regenerate the figures and tables of the five papers, with a verdict on each.
     Repro(repro::Args),
+    /// Check that the last commit works as packages, as a git dependency and when installed.
+    Package,
 }
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Bench(args) => bench::run(args),
         Task::Repro(args) => repro::run(args),
+        Task::Package => package::run(),
     }
 }
