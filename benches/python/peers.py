@@ -90,9 +90,9 @@ def subsampled(
 
 def hadamard(problem: Problem) -> Array:
     def transform(block: Array) -> Array:
-        if block.flags.f_contiguous:
-            return fht_cpu.fht(block.T, axis=1, num_threads=problem.threads).T
-        return fht_cpu.fht(block, axis=0, num_threads=problem.threads)
+        # It needs contiguous columns, and would copy with a warning.
+        columns = np.ascontiguousarray(block.T)
+        return fht_cpu.fht(columns, axis=1, num_threads=problem.threads).T
 
     return subsampled(problem, transform, problem.size**-0.5)
 

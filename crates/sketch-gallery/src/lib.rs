@@ -21,3 +21,7 @@ pub use sketch_core::{Complex, Complex32, Complex64, Error, Result, Scalar, Seed
 pub use sketch_dense::to_column_major;
 pub use sparse::{sparse_power_law, sparse_uniform};
 pub use {ndarray, sprs};
+
+/// The other sketches, the adaptors, and what a new operator or family needs.
+#[doc(no_inline)]
+pub use sketch_core;

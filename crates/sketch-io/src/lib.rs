@@ -34,3 +34,7 @@ pub use table::{DecimalMark, RowBlock, RowBlocks, Separator, csv_field};
 
 pub use sketch_core::{Complex, Complex32, Complex64, Operator, Products, Scalar};
 pub use {ndarray, sprs};
+
+/// The other sketches, the adaptors, and what a new operator or family needs.
+#[doc(no_inline)]
+pub use sketch_core;

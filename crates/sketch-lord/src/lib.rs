@@ -27,3 +27,7 @@ pub use sketch_core::{
     Progress, Real, Result, Scalar, Seed, ndarray, sprs,
 };
 pub use sketch_lowrank::{LowRank, Recovery};
+
+/// The other sketches, the adaptors, and what a new operator or family needs.
+#[doc(no_inline)]
+pub use sketch_core;

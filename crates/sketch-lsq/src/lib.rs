@@ -36,3 +36,7 @@ pub use sketch_core::{
     Observer, Operator, Products, Progress, Real, Result, RowSampling, Scalar, Seed, Sketch,
     SparseSign, ndarray, sprs,
 };
+
+/// The other sketches, the adaptors, and what a new operator or family needs.
+#[doc(no_inline)]
+pub use sketch_core;

@@ -22,3 +22,7 @@ pub use sketch_core::{
     SparseIid, SparseSign, Uniform, UnitPhase,
 };
 pub use subspace::{Quality, Subspace, coherence, distortion};
+
+/// The other sketches, the adaptors, and what a new operator or family needs.
+#[doc(no_inline)]
+pub use sketch_core;

@@ -14,3 +14,7 @@ pub use sketch_core::{
     Complex, Complex32, Complex64, Distribution, Error, Operator, Real, Result, Scalar, Seed,
     Sketch, ndarray,
 };
+
+/// The other sketches, the adaptors, and what a new operator or family needs.
+#[doc(no_inline)]
+pub use sketch_core;

@@ -92,6 +92,10 @@ fn main() {
     if std::env::var_os(under_mpirun::WORKER).is_some() {
         return under_mpirun::work();
     }
+    // These checks are neither listed one by one nor among the ignored ones.
+    if std::env::args().any(|argument| argument == "--list" || argument == "--ignored") {
+        return;
+    }
     for ranks in RANK_COUNTS {
         for check in checks_for(ranks) {
             for outcome in Group::on_threads(ranks, check.1) {
