@@ -8,6 +8,9 @@ use crate::{Real, Scalar};
 /// A sum of squares in this range lost nothing to underflow or overflow.
 const SAFE_SQUARES: std::ops::Range<f64> = 1e-280..1e300;
 const LANES: usize = 8;
+/// Terms that are summed apart. In one long sum of like terms, such as an intercept's, the rounding
+/// errors all lean one way and add up.
+const RUN: usize = 512;
 
 /// The Euclidean norm of a vector, or the Frobenius norm of a matrix, summed in `f64` and right at
 /// every scale. It is NaN or infinite if an entry is.
@@ -33,14 +36,18 @@ fn scaled_squares<T: Scalar>(a: &ArrayViewD<'_, T>, factor: f64) -> f64 {
         return a.fold(0.0, |sum, &entry| sum + (widen(entry) * factor).norm_sqr());
     };
     let square = |part: &T::Real| (part.as_f64() * factor).powi(2);
-    let (groups, rest) = bytemuck::cast_slice::<T, T::Real>(entries).as_chunks::<LANES>();
-    let mut sums = [0.0; LANES];
-    for group in groups {
-        for lane in 0..LANES {
-            sums[lane] += square(&group[lane]);
+    let sum_run = |run: &[T::Real]| {
+        let (groups, rest) = run.as_chunks::<LANES>();
+        let mut sums = [0.0; LANES];
+        for group in groups {
+            for lane in 0..LANES {
+                sums[lane] += square(&group[lane]);
+            }
         }
-    }
-    sums.iter().sum::<f64>() + rest.iter().map(square).sum::<f64>()
+        sums.iter().sum::<f64>() + rest.iter().map(square).sum::<f64>()
+    };
+    let runs = bytemuck::cast_slice::<T, T::Real>(entries).chunks(RUN);
+    runs.map(sum_run).fold(0.0, |total, sum| total + sum)
 }
 
 /// The Euclidean norm of each column.
@@ -72,14 +79,18 @@ pub fn inner<T: Scalar>(x: &ArrayRef1<T>, y: &ArrayRef1<T>) -> T {
     let (Some(x), Some(y)) = (x.as_slice(), y.as_slice()) else {
         return x.iter().zip(y.iter()).fold(T::zero(), add);
     };
-    let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
-    let mut sums = [T::zero(); LANES];
-    for (x, y) in x.iter().zip(y) {
-        for lane in 0..LANES {
-            sums[lane] += x[lane].conjugate() * y[lane];
+    let mut total = T::zero();
+    for (x, y) in x.chunks(RUN).zip(y.chunks(RUN)) {
+        let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
+        let mut sums = [T::zero(); LANES];
+        for (x, y) in x.iter().zip(y) {
+            for lane in 0..LANES {
+                sums[lane] += x[lane].conjugate() * y[lane];
+            }
         }
+        total += x_rest.iter().zip(y_rest).fold(sums.into_iter().sum(), add);
     }
-    x_rest.iter().zip(y_rest).fold(sums.into_iter().sum(), add)
+    total
 }
 
 /// The power of two nearest to `value`, kept where it and its reciprocal are normal numbers of

@@ -60,6 +60,8 @@ impl Levels {
 /// The progress of one right-hand side.
 struct Track<T> {
     best: Point<T>,
+    /// A later point that was no better. Going on from `best` would only find it again.
+    latest: Option<Point<T>>,
     error: f64,
     stalls: usize,
 }
@@ -72,8 +74,14 @@ impl<T: Scalar> Track<T> {
             0
         };
         if error < self.error.max(levels.aim) || self.error > levels.near {
-            (self.best, self.error) = (point, error);
+            (self.best, self.latest, self.error) = (point, None, error);
+        } else {
+            self.latest = Some(point);
         }
+    }
+
+    fn current(&self) -> &Point<T> {
+        self.latest.as_ref().unwrap_or(&self.best)
     }
 
     fn is_finished(&self, levels: Levels) -> bool {
@@ -120,6 +128,7 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
             tracks.push(Track {
                 error: self.backward_error.at(&best, self.levels.near)?,
                 best,
+                latest: None,
                 stalls: 0,
             });
         }
@@ -139,7 +148,10 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
             if open.is_empty() || self.steps_left() == 0 {
                 break;
             }
-            let points: Vec<_> = open.iter().map(|&column| &tracks[column].best).collect();
+            let points: Vec<_> = open
+                .iter()
+                .map(|&column| tracks[column].current())
+                .collect();
             let error = open
                 .iter()
                 .map(|&column| tracks[column].error)

@@ -56,6 +56,14 @@ fn complex_double_precision_is_backward_stable() {
     check_grid::<Complex64>((800, 24), &[0, 4, 8, 11, 14]);
 }
 
+/// Here rounding decides each round's outcome, so many shapes try many roundings.
+#[test]
+fn refinement_outlasts_a_stalled_round_at_the_largest_condition() {
+    for rows in 790..810 {
+        check_grid::<Complex64>((rows, 24), &[8, 14]);
+    }
+}
+
 #[test]
 fn single_precision_is_backward_stable() {
     check_grid::<f32>((2000, 30), &[0, 2, 4, 5]);

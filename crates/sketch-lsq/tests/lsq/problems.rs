@@ -129,7 +129,13 @@ fn low_rank_products_are_recognised() {
 
 #[test]
 fn indicators_that_add_up_to_the_intercept_are_recognised_in_many_rows() {
-    let rows = 200_000;
+    // The rounding depends on how the rows fall into bands.
+    [21_000, 65_537, 131_000, 200_000]
+        .into_iter()
+        .for_each(check_indicators);
+}
+
+fn check_indicators(rows: usize) {
     let mut a = Array2::from_shape_fn((rows, 4), |(row, column)| {
         f64::from(row * 3 / rows == column)
     });
