@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, value_parser};
-use sketch_io::{Output, PendingFile, ScalarType};
+use sketch_io::{Note, Output, PendingFile, ScalarType};
 
 use crate::failure::{Failure, Result, refuse};
 use crate::memory::{Memory, parse_size};
@@ -60,6 +60,13 @@ impl<'a> Job<'a> {
 
     pub(crate) fn warn(&self, warning: impl Into<String>) {
         self.warnings.borrow_mut().push(warning.into());
+    }
+
+    /// Warns of what the reader of this input skipped or assumed.
+    pub(crate) fn pass_on(&self, input: &str, notes: &[Note]) {
+        for note in notes {
+            self.warn(format!("{input}: {}", note.with_flags()));
+        }
     }
 
     /// Warns of each flag that was given, though it has no effect for this reason.

@@ -87,6 +87,10 @@ fn run(arguments: &Arguments, ranks: Ranks<'_>) -> u8 {
     if !ranks.is_first() {
         return code;
     }
+    if outcome.is_err() {
+        // How an input was read is often the cause, as when a header was taken for a row.
+        job.warnings().iter().for_each(|it| complain("warning", it));
+    }
     let printed = outcome.and_then(|report| print(&report, &job));
     printed.map_or_else(|failure| refuse(&failure), |()| code)
 }

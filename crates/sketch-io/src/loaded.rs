@@ -3,7 +3,7 @@
 use ndarray::Array1;
 use sketch_core::Storage;
 
-use crate::{Matrix, Scalar};
+use crate::{Matrix, Note, Scalar};
 
 /// What was read from a file. It is an [`Operator`](crate::Operator), as its matrix is.
 #[derive(Debug, Clone)]
@@ -11,7 +11,7 @@ pub struct Loaded<T> {
     pub(crate) matrix: Matrix<T>,
     pub(crate) target: Option<Array1<T>>,
     pub(crate) labels: Labels,
-    pub(crate) notes: Vec<String>,
+    pub(crate) notes: Vec<Note>,
     pub(crate) total_rows: usize,
     pub(crate) dropped_rows: Vec<usize>,
     pub(crate) is_vector: bool,
@@ -25,7 +25,7 @@ pub(crate) struct Labels {
 }
 
 impl<T: Scalar> Loaded<T> {
-    pub(crate) fn new(matrix: Matrix<T>, total_rows: usize, notes: Vec<String>) -> Self {
+    pub(crate) fn new(matrix: Matrix<T>, total_rows: usize, notes: Vec<Note>) -> Self {
         Self {
             matrix,
             target: None,
@@ -63,7 +63,7 @@ impl<T: Scalar> Loaded<T> {
     }
 
     /// Everything that was skipped, reshaped or assumed, in sentences for the user.
-    pub fn notes(&self) -> &[String] {
+    pub fn notes(&self) -> &[Note] {
         &self.notes
     }
 

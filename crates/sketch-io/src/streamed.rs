@@ -14,7 +14,7 @@ use crate::limits::{Limits, size};
 use crate::npy::{Header, MAGIC, read_rows};
 use crate::reader::rows_within;
 use crate::source::Source;
-use crate::{Error, ErrorKind, Result, Scalar};
+use crate::{Error, ErrorKind, Note, Result, Scalar};
 
 /// One block is computed on while the next is read.
 const BUFFERS: usize = 2;
@@ -50,7 +50,7 @@ pub struct StreamedMatrix<T> {
     rows: Range<usize>,
     columns: usize,
     block_height: usize,
-    notes: Vec<String>,
+    notes: Vec<Note>,
     passes: AtomicUsize,
     /// Kept between passes, since fresh pages cost as much as reading.
     buffers: Mutex<Vec<Vec<T>>>,
@@ -137,7 +137,7 @@ impl<T: Scalar> StreamedMatrix<T> {
     }
 
     /// As [`Loaded::notes`](crate::Loaded::notes).
-    pub fn notes(&self) -> &[String] {
+    pub fn notes(&self) -> &[Note] {
         &self.notes
     }
 

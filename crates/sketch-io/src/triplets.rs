@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::limits::Limits;
-use crate::{Error, Result, Scalar, SparseMatrix};
+use crate::{Error, Note, Result, Scalar, SparseMatrix};
 
 /// A run of entries `(row, column, value)`.
 pub(crate) struct Triplets<T> {
@@ -261,7 +261,8 @@ fn sum_duplicates<T: Scalar>(starts: &mut [usize], columns: &mut Vec<u32>, value
 }
 
 /// The note on summed entries, if there were any.
-pub(crate) fn duplicates_note(duplicates: usize) -> Option<String> {
+pub(crate) fn duplicates_note(duplicates: usize) -> Option<Note> {
     (duplicates > 0)
         .then(|| format!("summed entries that share a row and column ({duplicates} repeated)"))
+        .map(Note::new)
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use ndarray::{Array2, Axis, s};
 use sketch_core::{Kind, Operator, Scalar};
 use sketch_gallery::{Matrix, Sample};
-use sketch_io::{Loaded, RowBlocks, ScalarType, StreamedMatrix};
+use sketch_io::{Loaded, Note, RowBlocks, ScalarType, StreamedMatrix};
 
 use crate::job::Job;
 use crate::memory::dense_bytes;
@@ -65,7 +65,7 @@ impl<T: Scalar> Data<T> {
     }
 
     /// With the reader's notes.
-    pub(super) fn read(loaded: Loaded<T>, first_row: usize) -> (Self, Vec<String>) {
+    pub(super) fn read(loaded: Loaded<T>, first_row: usize) -> (Self, Vec<Note>) {
         let targets = loaded.target().map(|it| it.clone().insert_axis(Axis(1)));
         let names = loaded.column_names().map(<[_]>::to_vec);
         let target_names = loaded.target_name().map(|name| vec![name.to_owned()]);
@@ -134,10 +134,7 @@ impl<T: Scalar> Data<T> {
 impl Facts {
     /// Those of a table that has been read through, whose notes become warnings.
     pub(crate) fn of_blocks(blocks: &RowBlocks, name: &str, job: &Job<'_>) -> Self {
-        blocks
-            .notes()
-            .iter()
-            .for_each(|note| job.warn(format!("{name}: {note}")));
+        job.pass_on(name, &blocks.notes());
         Self {
             rows: blocks.rows_read(),
             columns: blocks.ncols(),

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use sketch_core::{Operator, Products, Scalar};
-use sketch_io::{Format, Input, Reader, RowBlocks, ScalarType, StreamedMatrix};
+use sketch_io::{Format, Input, Note, Reader, RowBlocks, ScalarType, StreamedMatrix};
 
 use super::{Data, shards};
 use crate::failure::{Result, refuse};
@@ -153,9 +153,7 @@ impl Source {
             }
             Origin::File(_, input) | Origin::Pipe(input) => Data::read(input.read()?, 0),
         };
-        notes
-            .iter()
-            .for_each(|note| job.warn(format!("{name}: {note}")));
+        job.pass_on(&name, &notes);
         job.memory.hold(data.bytes());
         job.bar.stage("working");
         Ok(data)
@@ -203,7 +201,7 @@ fn from_npy_files<T: Scalar>(
     rows_of: &dyn Fn(usize) -> Range<usize>,
     access: Access,
     job: &Job<'_>,
-) -> Result<(Data<T>, Vec<String>)> {
+) -> Result<(Data<T>, Vec<Note>)> {
     let files = StreamedMatrix::<T>::open(paths, job.memory.for_blocks())?;
     let (total, notes) = (files.total_rows(), files.notes().to_vec());
     let rows = rows_of(total);

@@ -63,6 +63,15 @@ fn the_flag_that_a_message_names_settles_the_doubt() {
 }
 
 #[test]
+fn a_doubt_is_a_warning_that_names_the_flag_even_if_the_run_fails() {
+    let here = Sandbox::new();
+    here.save_text("a.csv", "1,5\n2,25\n");
+    assert!(warns(&here.json("convert a.csv"), "--decimal comma"));
+    here.save_text("b.csv", "0\n0.5\n1.5\n");
+    here.refuses("lstsq a.csv b.csv", "--header yes");
+}
+
+#[test]
 fn bad_inputs_are_refused() {
     let here = Sandbox::new();
     here.save("a.npy", &gaussian::<f64>(100, 4, 1));

@@ -16,7 +16,7 @@ use crate::input::Outline;
 use crate::limits::Limits;
 use crate::text::{Lines, after_last_line};
 use crate::triplets::{Assembly, duplicates_note};
-use crate::{Error, Loaded, Matrix, Result, Scalar, ScalarType};
+use crate::{Error, Loaded, Matrix, Note, Result, Scalar, ScalarType};
 
 pub(crate) struct MarketFile {
     banner: Banner,
@@ -71,7 +71,7 @@ impl MarketFile {
         &mut self,
         rows: Range<usize>,
         limits: Limits,
-    ) -> Result<(Matrix<T>, Vec<String>)> {
+    ) -> Result<(Matrix<T>, Vec<Note>)> {
         let (most_entries, banner) = (self.outline().entries.unwrap_or_default(), &self.banner);
         let mut assembly = Assembly::new((rows.len(), banner.columns), banner.entries, limits)?;
         if rows.len() == banner.rows {
@@ -94,10 +94,10 @@ impl MarketFile {
         }
         let mut notes = Vec::from_iter(duplicates_note(duplicates));
         if banner.symmetry == Symmetry::Skew && tally.on_diagonal > 0 {
-            notes.push(format!(
+            notes.push(Note::new(format!(
                 "kept {} on the diagonal, where a skew-symmetric matrix has none",
                 counted(tally.on_diagonal, "value")
-            ));
+            )));
         }
         Ok((Matrix::Sparse(matrix), notes))
     }

@@ -6,7 +6,7 @@ use super::{Class, Dtype};
 use crate::error::excerpt;
 use crate::input::Outline;
 use crate::text::decode;
-use crate::{Error, Result};
+use crate::{Error, Note, Result};
 
 pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 const LONGEST_HEADER: usize = 1 << 20;
@@ -132,10 +132,12 @@ impl Header {
         }
     }
 
-    pub(crate) fn flattening_note(&self) -> Option<String> {
+    pub(crate) fn flattening_note(&self) -> Option<Note> {
         let ((rows, columns), shape) = (self.dim(), self.describe_shape());
         (self.shape.len() > 2).then(|| {
-            format!("flattened the {shape} array to {rows} × {columns}, one row for each item")
+            Note::new(format!(
+                "flattened the {shape} array to {rows} × {columns}, one row for each item"
+            ))
         })
     }
 }

@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::Header;
 use crate::limits::Limits;
 use crate::source::{Source, Stream};
-use crate::{Error, Loaded, Matrix, Result, Scalar};
+use crate::{Error, Loaded, Matrix, Note, Result, Scalar};
 
 /// Bytes that are read in rising order, with gaps.
 pub(crate) trait Skip: Read {
@@ -90,9 +90,9 @@ impl NpyFile {
             ),
         };
         if has_more {
-            loaded
-                .notes
-                .push("skipped the bytes that follow the file's first array".to_owned());
+            loaded.notes.push(Note::new(
+                "skipped the bytes that follow the file's first array",
+            ));
         }
         Ok(loaded)
     }

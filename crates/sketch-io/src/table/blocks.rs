@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2, ArrayView2, s};
 
 use super::Table;
 use crate::limits::Limits;
-use crate::{Error, Result};
+use crate::{Error, Note, Result};
 
 /// Consecutive rows of a table.
 #[derive(Debug, Clone)]
@@ -96,7 +96,7 @@ impl RowBlocks {
     }
 
     /// As [`Loaded::notes`](crate::Loaded::notes), and complete after the last block.
-    pub fn notes(&self) -> Vec<String> {
+    pub fn notes(&self) -> Vec<Note> {
         self.table.notes()
     }
 

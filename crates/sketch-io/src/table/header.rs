@@ -44,7 +44,14 @@ impl Layout<'_> {
         let by_form = || {
             let quoted =
                 (0..near_top.len()).find(|&place| self.is_quoted_header(&records[place..]));
-            quoted.or(clear_data.filter(|&place| self.is_over_index(&records[place..])))
+            // Over an index and one column, a header has too few numbers to pass for data.
+            let narrow = clear_data
+                .and_then(|place| place.checked_sub(1))
+                .filter(|&place| {
+                    self.width == 2 && self.fits(&records[place]) && records[place].is_integer(1)
+                });
+            let mut places = narrow.into_iter().chain(clear_data);
+            quoted.or(places.find(|&place| self.is_over_index(&records[place..])))
         };
         let short = || {
             above

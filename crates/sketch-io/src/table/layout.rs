@@ -184,47 +184,7 @@ impl<'a> Layout<'a> {
                 "if it is a title",
             ));
         }
-        let has_fractions = |column: usize| {
-            data[1..]
-                .iter()
-                .any(|row| row.content(column).is_number() && !row.is_integer(column))
-        };
-        let labels = || (0..self.width).filter(|&column| self.is_numeric[column]);
-        if self.counts_up(first)
-            && labels().all(has_fractions)
-            && data[1..]
-                .iter()
-                .all(|row| !labels().any(|column| row.is_integer(column)))
-        {
-            let message = format!(
-                "{} may be data, or numbers that name the columns",
-                excerpt(&sample.line_text(first))
-            );
-            let error = Error::ambiguous(message).at_line(first.line);
-            return Err(error.remedy("header", "yes", "if they are names").remedy(
-                "header",
-                "no",
-                "if they are data",
-            ));
-        }
         Ok(())
-    }
-
-    /// Whether the record is consecutive integers: pandas's default names, or years.
-    pub(super) fn counts_up(&self, record: &Record<'_>) -> bool {
-        let columns: Vec<_> = (0..self.width)
-            .filter(|&column| self.is_numeric[column])
-            .collect();
-        let value = |column: usize| match record.content(column) {
-            Content::Plain(value) if record.is_integer(column) => value,
-            _ => f64::NAN,
-        };
-        let starts_as_names = |first: f64| first == 0.0 || (1000.0..3000.0).contains(&first);
-        columns.len() > 1
-            && starts_as_names(value(columns[0]))
-            && columns
-                .windows(2)
-                .all(|pair| value(pair[0]) + 1.0 == value(pair[1]))
     }
 
     fn comment_above(&self, sample: &Sample<'a>, first: &Record<'_>) -> Option<Record<'a>> {

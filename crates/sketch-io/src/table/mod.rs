@@ -5,6 +5,7 @@
 
 mod blocks;
 mod cells;
+mod doubts;
 mod header;
 mod layout;
 mod number;
@@ -32,7 +33,7 @@ use crate::input::Outline;
 use crate::limits::Limits;
 use crate::reader::rows_within;
 use crate::text::{Lines, decode, first_line};
-use crate::{Error, Loaded, Matrix, Reader, Result, Scalar, ScalarType};
+use crate::{Error, Loaded, Matrix, Note, Reader, Result, Scalar, ScalarType};
 
 const SAMPLE_BYTES: usize = 256 << 10;
 const SAMPLE_LINES: usize = 8;
@@ -60,7 +61,7 @@ impl Table {
             .or(declared)
             .unwrap_or_else(|| find_separator(text, options.decimal));
         let mut plan = Plan::new(&Sample::new(text, line, separator), options)?;
-        plan.notes.splice(..0, notes);
+        plan.notes.splice(..0, notes.into_iter().map(Note::new));
         lines.consume(plan.start);
         Ok(Self {
             lines,
@@ -122,7 +123,7 @@ impl Table {
             .map_err(|error| Error::too_large(error.to_string()))?;
         let mut notes = self.notes();
         if kept.is_none() && ends_with_sums(&dense) {
-            notes.push("the last row equals the sum of the others; it was kept, so remove it if it holds totals".to_owned());
+            notes.push(Note::new("the last row equals the sum of the others; it was kept, so remove it if it holds totals"));
         }
         let mut loaded = Loaded::new(Matrix::Dense(dense), self.tally.rows, notes);
         loaded.target = self.plan.has_target.then(|| Array1::from(target));
@@ -156,12 +157,12 @@ impl Table {
         Ok(pieces)
     }
 
-    fn notes(&self) -> Vec<String> {
+    fn notes(&self) -> Vec<Note> {
         self.plan
             .notes
             .iter()
             .cloned()
-            .chain(self.tally.notes())
+            .chain(self.tally.notes().map(Note::new))
             .collect()
     }
 }

@@ -1,13 +1,14 @@
 //! From a table's sample and the user's options to a plan for parsing its rows.
 
 use super::cells::{Dialect, Separator};
+use super::doubts;
 use super::layout::Layout;
 use super::number::{Content, Convention, DecimalMark};
 use super::sample::{Record, Sample};
 use super::write::unguarded;
 use crate::error::{counted, excerpt};
 use crate::loaded::Labels;
-use crate::{Error, Reader, Result};
+use crate::{Error, Note, Reader, Result};
 
 /// What to do with a cell.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -36,7 +37,7 @@ pub(super) struct Plan {
     pub(super) first_line: usize,
     /// The sample's bytes for each row.
     pub(super) row_bytes: usize,
-    pub(super) notes: Vec<String>,
+    pub(super) notes: Vec<Note>,
 }
 
 impl Plan {
@@ -46,8 +47,8 @@ impl Plan {
         let Some(first) = data.first() else {
             return Err(Error::malformed("the table has no rows of data"));
         };
-        require_clear_commas(sample, &layout, options)?;
-        let mut notes = preamble_notes(sample, &layout, options);
+        let mut notes = doubts::weigh(sample, &layout, options)?;
+        notes.extend(preamble_notes(sample, &layout).into_iter().map(Note::new));
         let names = names(sample, &layout, options, &mut notes);
         let (mut roles, usual) = usual_columns(&names, layout.width, data);
         let selection = options
@@ -64,11 +65,15 @@ impl Plan {
             .enumerate()
             .for_each(|(place, &column)| roles[column] = Role::Value(place));
         if options.wanted.columns.is_empty() {
-            notes.extend(unusual_column_notes(&roles, &usual));
+            notes.extend(
+                unusual_column_notes(&roles, &usual)
+                    .into_iter()
+                    .map(Note::new),
+            );
         }
         let convention = convention(data, &chosen, sample.separator, options);
         if convention.mark == DecimalMark::Comma && options.decimal.is_none() {
-            notes.push("read commas as decimal marks".to_owned());
+            notes.push(Note::new("read commas as decimal marks"));
         }
         let name = |&column: &usize| names.get(column).cloned();
 
@@ -97,58 +102,7 @@ impl Plan {
     }
 }
 
-/// Refuses lines like `1,234` or `2,05`, which are two cells or one number.
-fn require_clear_commas(sample: &Sample<'_>, layout: &Layout<'_>, options: &Reader) -> Result<()> {
-    let data = &sample.records[layout.first_data..];
-    let has_comma = |row: &&Record<'_>| {
-        !row.cells[0].is_quoted && row.cells[0].bytes.contains(&b',') && row.numbers() > 0
-    };
-    let is_pair = |row: &Record<'_>| {
-        let line = sample.line_text(row);
-        row.cells.len() == 2
-            && !line.contains([' ', '.'])
-            && Content::of(line.as_bytes()).is_number()
-    };
-    let doubtful = match sample.separator {
-        _ if options.separator.is_some() || options.decimal.is_some() => None,
-        Separator::None => data.iter().find(has_comma),
-        Separator::Comma
-            if layout.header.is_none()
-                && layout.commented_header.is_none()
-                && data.iter().all(is_pair) =>
-        {
-            let is_under_name = sample.records[..layout.first_data]
-                .last()
-                .is_some_and(|name| name.line + 1 == data[0].line);
-            let is_grouped = |row: &Record<'_>| {
-                matches!(
-                    Content::of(sample.line_text(row).as_bytes()),
-                    Content::Either { .. }
-                )
-            };
-            let has_leading_zero = |row: &Record<'_>| matches!(row.cells[1].bytes, [b'0', _, ..]);
-            data.first().filter(|_| {
-                is_under_name || data.iter().all(is_grouped) || data.iter().any(has_leading_zero)
-            })
-        }
-        _ => None,
-    };
-    doubtful.map_or(Ok(()), |row| {
-        let message = format!(
-            "{} may be two cells or one number",
-            excerpt(&sample.line_text(row))
-        );
-        let error = Error::ambiguous(message).at_line(row.line).remedy(
-            "separator",
-            "comma",
-            "if it is two",
-        );
-        let error = error.remedy("decimal", "comma", "if the comma is a decimal mark");
-        Err(error.remedy("decimal", "point", "if it groups thousands"))
-    })
-}
-
-fn preamble_notes(sample: &Sample<'_>, layout: &Layout<'_>, options: &Reader) -> Vec<String> {
+fn preamble_notes(sample: &Sample<'_>, layout: &Layout<'_>) -> Vec<String> {
     const MOST_QUOTED: usize = 5;
     let (above, first) = (
         &sample.records[..layout.first_data],
@@ -175,18 +129,11 @@ fn preamble_notes(sample: &Sample<'_>, layout: &Layout<'_>, options: &Reader) ->
     let dialect = sample.dialect();
     let lines = sample.text[..first.place].split_inclusive(|&byte| byte == b'\n');
     let comments = lines.filter(|line| dialect.is_comment(line)).count();
-    match &layout.commented_header {
-        Some(header) => notes.push(format!(
+    if let Some(header) = &layout.commented_header {
+        notes.push(format!(
             "took the column names from the comment on line {}",
             header.line
-        )),
-        None if layout.header.is_none() && options.header.is_none() && layout.counts_up(first) => {
-            notes.push(format!(
-                "read line {} as data, though its numbers could be a header",
-                first.line
-            ));
-        }
-        None => {}
+        ));
     }
     if layout.header.is_none() && sample.usual_width() > layout.width {
         notes.push("skipped the empty cells at the end of each row".to_owned());
@@ -205,7 +152,7 @@ fn names(
     sample: &Sample<'_>,
     layout: &Layout<'_>,
     options: &Reader,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<Note>,
 ) -> Vec<String> {
     let Some(header) = layout
         .header
@@ -220,7 +167,13 @@ fn names(
             .iter()
             .any(|cell| str::from_utf8(cell.bytes).is_err())
     {
-        notes.push("the column names are not UTF-8, and were read as Windows-1252; give the encoding if they look garbled".to_owned());
+        let doubt =
+            Error::ambiguous("the column names are not UTF-8, and were read as Windows-1252");
+        notes.push(Note::of_doubt(&doubt.remedy(
+            "encoding",
+            "",
+            "if they look garbled",
+        )));
     }
     let corner = layout.is_header_short.then(String::new);
     let names = corner

@@ -228,6 +228,11 @@ impl Plan {
                     format!("{text}, a missing value")
                 };
                 let error = Error::new(ErrorKind::MissingValue, format!("{place} is {what}"));
+                let is_corner = self.names.is_empty() && (line, column) == (self.first_line, 0);
+                let error = match is_corner && cell.bytes.is_empty() {
+                    true => error.remedy("header", "yes", "if the line holds names"),
+                    false => error,
+                };
                 exclude(error.remedy("drop_missing", "", "to drop such rows"))
             }
             Content::Either {

@@ -3,7 +3,7 @@
 use std::io::{Cursor, Write};
 
 use sketch_io::ndarray::Array2;
-use sketch_io::{Error, ErrorKind, Loaded, Reader, Result, Scalar};
+use sketch_io::{Error, ErrorKind, Loaded, Note, Reader, Result, Scalar};
 
 pub(crate) fn npy_version(
     version: u8,
@@ -127,4 +127,9 @@ pub(crate) fn assert_refused(outcome: Result<Loaded<f64>>, kind: ErrorKind, word
         error.with_flags()
     );
     error
+}
+
+/// The notes as a command line shows them, one on each line.
+pub(crate) fn notes_of<T: Scalar>(loaded: &Loaded<T>) -> String {
+    Vec::from_iter(loaded.notes().iter().map(Note::with_flags)).join("\n")
 }

@@ -8,5 +8,6 @@ mod market;
 mod numpy;
 mod output;
 mod streamed;
+mod table_doubts;
 mod table_faults;
 mod table_forms;

@@ -123,7 +123,7 @@ fn many_entries_in_any_order_match_a_naive_sum() {
     let Matrix::Sparse(sparse) = loaded.matrix() else {
         panic!("it was made dense")
     };
-    assert!(loaded.notes()[0].contains(&(ENTRIES - sparse.nnz()).to_string()));
+    assert!(notes_of(&loaded).contains(&(ENTRIES - sparse.nnz()).to_string()));
     assert_eq!(dense(Ok(loaded)), expected);
     assert_eq!(
         dense::<f64>(from_stream(&Reader::new().rows(100..895), &text)),

@@ -101,7 +101,7 @@ fn items_are_flattened_alike_in_either_order_and_container() {
             ("a.npz:x", archive),
         ] {
             let loaded = from_file(&Reader::new(), name, &bytes).unwrap();
-            assert!(loaded.notes()[0].contains("2 × 3 × 2"));
+            assert!(notes_of(&loaded).contains("2 × 3 × 2"));
             assert_eq!(dense::<f64>(Ok(loaded)), expected);
             for rows in [0..1, 1..2, 1..1] {
                 assert_eq!(

@@ -85,7 +85,7 @@ fn no_damaged_row_passes_for_a_title() {
 fn dropping_takes_only_rows_with_missing_values_in_chosen_columns() {
     let reader = Reader::new().exclude(["c"]).drop_missing(true);
     let loaded = from_stream::<f64>(&reader, "a,b,c\n1,2,\n3,n/a,x\n,4,x\n5,6,x\n").unwrap();
-    assert_eq!(loaded.notes(), ["dropped 2 rows with missing values"]);
+    assert_eq!(notes_of(&loaded), "dropped 2 rows with missing values");
     assert_eq!(dense(Ok(loaded)), array![[1.0, 2.0], [5.0, 6.0]]);
     assert_refused(
         from_stream(&reader, "a,b,c\n1,2,3\n4,five,6\n"),

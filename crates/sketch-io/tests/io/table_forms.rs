@@ -129,12 +129,7 @@ fn every_form_gives_the_clean_result() {
 
 #[test]
 fn what_is_skipped_is_reported_and_nothing_else() {
-    let notes = |bytes: &[u8]| {
-        from_stream::<f64>(&Reader::new(), bytes)
-            .unwrap()
-            .notes()
-            .join("\n")
-    };
+    let notes = |bytes: &[u8]| notes_of(&from_stream::<f64>(&Reader::new(), bytes).unwrap());
     for bytes in quiet_forms() {
         assert_eq!(notes(&bytes), "", "{}", bytes.escape_ascii());
     }
@@ -231,7 +226,7 @@ fn rows_whose_label_starts_like_a_comment_are_kept() {
 fn code_pages_give_the_right_names() {
     let loaded =
         from_stream::<f64>(&Reader::new().columns(["GRÖSSE"]), b"gr\xf6\xdfe,b\n1,2\n").unwrap();
-    assert!(loaded.notes()[0].contains("Windows-1252"));
+    assert!(notes_of(&loaded).contains("Windows-1252; use --encoding"));
     let reader = Reader::new().encoding("cp1251").columns(["цена"]);
     assert_eq!(
         dense::<f64>(from_stream(&reader, b"a,\xf6\xe5\xed\xe0\n1,2\n")),
