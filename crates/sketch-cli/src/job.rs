@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, value_parser};
-use sketch_io::{Note, Output, PendingFile, ScalarType};
+use sketch_io::{Batch, Note, Output, PendingFile, ScalarType};
 
 use crate::failure::{Failure, Result, refuse};
 use crate::memory::{Memory, parse_size};
@@ -37,6 +37,8 @@ pub(crate) struct Job<'a> {
     pub(crate) ranks: Ranks<'a>,
     pub(crate) memory: Memory,
     pub(crate) bar: Bar,
+    /// Out of sight until nothing else can fail.
+    pub(crate) files: Batch,
     warnings: RefCell<Vec<String>>,
 }
 
@@ -47,6 +49,7 @@ impl<'a> Job<'a> {
             ranks,
             memory: Memory::new(common.memory, ranks.on_this_machine()),
             bar: Bar::new(!common.quiet && ranks.is_first()),
+            files: Batch::new(),
             warnings: RefCell::default(),
         }
     }
@@ -84,7 +87,10 @@ impl<'a> Job<'a> {
 
     /// The file of `-o`, checked before the work. Only the rank that writes has one.
     pub(crate) fn output(&self, path: &Option<PathBuf>) -> Result<Option<Output>> {
-        Ok(self.written_here(path).map(Output::create).transpose()?)
+        Ok(self
+            .written_here(path)
+            .map(|path| self.files.output(path))
+            .transpose()?)
     }
 
     /// As [`Job::output`], for a result of several arrays.
@@ -108,7 +114,7 @@ impl<'a> Job<'a> {
                 path.display()
             );
         }
-        Ok(Some(PendingFile::create(path)?))
+        Ok(Some(self.files.file(path)?))
     }
 
     /// Waits until no rank can fail any more, so that an error leaves nothing written.

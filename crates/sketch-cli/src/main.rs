@@ -92,7 +92,9 @@ fn run(arguments: &Arguments, ranks: Ranks<'_>) -> u8 {
         job.warnings().iter().for_each(|it| complain("warning", it));
     }
     let printed = outcome.and_then(|report| print(&report, &job));
-    printed.map_or_else(|failure| refuse(&failure), |()| code)
+    // The files come last, so that a refusal always means that nothing was written.
+    let done = printed.and_then(|()| Ok(job.files.commit()?));
+    done.map_or_else(|failure| refuse(&failure), |()| code)
 }
 
 fn print(report: &Report, job: &Job<'_>) -> Result<()> {

@@ -28,7 +28,7 @@ pub use loaded::Loaded;
 pub use matrix::{Matrix, SparseMatrix};
 pub use note::Note;
 pub use npz::Arrays;
-pub use output::{Output, PendingFile, write};
+pub use output::{Batch, Output, PendingFile, write};
 pub use reader::{Reader, read};
 pub use scalar_type::ScalarType;
 pub use streamed::StreamedMatrix;

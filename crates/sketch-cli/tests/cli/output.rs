@@ -113,6 +113,36 @@ mod earlier_files {
         assert_eq!(here.names().len(), 3);
     }
 
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn stay_whole_when_the_plot_or_standard_output_fails() {
+        let here = Sandbox::new();
+        here.save_text("x.npz", "earlier");
+        std::os::unix::fs::symlink("/dev/full", here.path("full.svg")).unwrap();
+        for job in ["svd --rank 1", "pca --rank 1", "compare --trials 1"] {
+            let line = format!("{job} gallery:gaussian:16x2 -o x.npz");
+            here.refuses(&format!("{line} --plot full.svg"), "full.svg");
+            for words in ["--plot p.svg", "--json"] {
+                let full = std::fs::File::options()
+                    .write(true)
+                    .open("/dev/full")
+                    .unwrap();
+                let run = Run::from(
+                    here.command(&format!("{line} {words}"))
+                        .stdout(full)
+                        .output()
+                        .unwrap(),
+                );
+                assert!(
+                    run.code == Some(2) && run.err.contains("standard output"),
+                    "{run:?}"
+                );
+            }
+            assert_eq!(here.text("x.npz"), "earlier");
+            assert_eq!(here.names(), ["full.svg", "x.npz"]);
+        }
+    }
+
     #[test]
     fn stay_whole_after_an_interrupt() {
         let here = Sandbox::new();

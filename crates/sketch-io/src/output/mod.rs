@@ -1,7 +1,9 @@
 //! Writing a result in the format of its file's extension.
 
+mod batch;
 mod blocks;
 mod pending;
+mod temporary;
 
 use std::io::Write;
 use std::path::Path;
@@ -11,6 +13,7 @@ use flate2::write::GzEncoder;
 use ndarray::{ArrayRef1, Axis};
 use sketch_core::Operator;
 
+pub use batch::Batch;
 pub(crate) use blocks::for_each_dense_block;
 pub use pending::PendingFile;
 pub(crate) use pending::Sink;

@@ -3,7 +3,9 @@
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::Sender;
 
+use super::temporary::{Staged, Temporary, folder_of};
 use crate::{Error, Result};
 
 /// A file of any contents that is known to be writable, and is replaced in one step.
@@ -28,6 +30,8 @@ pub struct PendingFile {
     pub(super) name: String,
     path: PathBuf,
     is_special: bool,
+    /// Takes the finished file, if it is one of a batch.
+    pub(super) batch: Option<Sender<Staged>>,
 }
 
 type Contents<'a> = &'a dyn Fn(&mut Sink<'_>) -> Result<()>;
@@ -44,6 +48,7 @@ impl PendingFile {
                 name,
                 path,
                 is_special,
+                batch: None,
             }),
             Err(error) => {
                 let kind = crate::ErrorKind::Io(error.kind());
@@ -91,7 +96,6 @@ impl PendingFile {
     }
 
     fn replace(&self, contents: Contents<'_>) -> Result<()> {
-        let folder = folder_of(&self.path);
         let complete = |file: &File| -> Result<()> {
             if let Ok(earlier) = fs::metadata(&self.path) {
                 // Some file systems have no permissions to set.
@@ -100,29 +104,20 @@ impl PendingFile {
             fill(file, contents)?;
             Ok(file.sync_all()?)
         };
-        let mut names = tempfile::Builder::new();
-        names.prefix(".sketch-").suffix(".tmp");
-        let temporary = match unnamed::create(folder) {
-            Some(file) => {
-                complete(&file)?;
-                names
-                    .make_in(folder, |path| unnamed::link(&file, path))?
-                    .into_temp_path()
-            }
-            None => {
-                let file = names.make_in(folder, |path| File::create_new(path))?;
-                complete(file.as_file())?;
-                file.into_temp_path()
-            }
+        let temporary = Temporary::beside(&self.path)?;
+        complete(temporary.file())?;
+        let staged = Staged {
+            name: self.name.clone(),
+            path: self.path.clone(),
+            temporary,
         };
-        Ok(temporary
-            .persist(&self.path)
-            .map_err(|failure| failure.error)?)
+        match &self.batch {
+            Some(batch) => batch
+                .send(staged)
+                .map_err(|_| Error::invalid_option("the file's batch has ended")),
+            None => staged.publish(),
+        }
     }
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().unwrap_or(path)
 }
 
 fn fill(file: &File, contents: Contents<'_>) -> Result<()> {
@@ -185,56 +180,5 @@ impl Seek for Sink<'_> {
         }
         self.place = place;
         Ok(place)
-    }
-}
-
-#[cfg(target_os = "linux")]
-mod unnamed {
-    use std::ffi::CString;
-    use std::fs::{File, OpenOptions};
-    use std::io;
-    use std::os::fd::AsRawFd;
-    use std::os::unix::{ffi::OsStrExt, fs::OpenOptionsExt};
-    use std::path::Path;
-
-    fn path_of(file: &File) -> String {
-        format!("/proc/self/fd/{}", file.as_raw_fd())
-    }
-
-    /// A file with no name, if the file system can make one and we can name it later.
-    pub(super) fn create(folder: &Path) -> Option<File> {
-        let file = OpenOptions::new()
-            .write(true)
-            .custom_flags(libc::O_TMPFILE)
-            .open(folder);
-        file.ok().filter(|file| Path::new(&path_of(file)).exists())
-    }
-
-    #[allow(unsafe_code)]
-    pub(super) fn link(file: &File, path: &Path) -> io::Result<()> {
-        let (from, to) = (
-            CString::new(path_of(file))?,
-            CString::new(path.as_os_str().as_bytes())?,
-        );
-        let (here, follow) = (libc::AT_FDCWD, libc::AT_SYMLINK_FOLLOW);
-        // SAFETY: both pointers are to strings that end in NUL and outlive the call, which only
-        // reads them.
-        match unsafe { libc::linkat(here, from.as_ptr(), here, to.as_ptr(), follow) } {
-            0 => Ok(()),
-            _ => Err(io::Error::last_os_error()),
-        }
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-mod unnamed {
-    use std::{fs::File, io, path::Path};
-
-    pub(super) fn create(_folder: &Path) -> Option<File> {
-        None
-    }
-
-    pub(super) fn link(_file: &File, _path: &Path) -> io::Result<()> {
-        Err(io::ErrorKind::Unsupported.into())
     }
 }

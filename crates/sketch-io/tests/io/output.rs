@@ -7,8 +7,8 @@ use sketch_core::FnOperator;
 use sketch_io::ndarray::{Array2, ArrayView2, array, s};
 use sketch_io::sprs::CsMat;
 use sketch_io::{
-    Arrays, Complex32, Complex64, ErrorKind, Matrix, Operator, Output, Reader, Scalar, ScalarType,
-    read, write,
+    Arrays, Batch, Complex32, Complex64, ErrorKind, Matrix, Operator, Output, Reader, Scalar,
+    ScalarType, read, write,
 };
 
 use crate::files::dense;
@@ -245,4 +245,47 @@ fn a_closed_pipe_is_an_error() {
         });
         assert!(matches!(error.kind(), ErrorKind::Io(_)), "{error}");
     }
+}
+
+#[test]
+fn a_batch_appears_whole_or_not_at_all() {
+    let folder = tempfile::tempdir().unwrap();
+    let [old, new, last] = ["old.csv", "new.svg", "last.svg"].map(|name| folder.path().join(name));
+    let state = || {
+        (
+            fs::read_to_string(&old).unwrap(),
+            folder.path().read_dir().unwrap().count(),
+        )
+    };
+    let written = || {
+        let batch = Batch::new();
+        batch.output(&old).unwrap().write(&array![[1.0]]).unwrap();
+        batch.file(&new).unwrap().write(b"new").unwrap();
+        batch.file(&last).unwrap().write(b"last").unwrap();
+        batch
+    };
+    fs::write(&old, "earlier").unwrap();
+    drop(written());
+    assert_eq!(state(), ("earlier".into(), 1));
+
+    let blocked = written();
+    fs::create_dir(&last).unwrap();
+    assert!(
+        blocked
+            .commit()
+            .unwrap_err()
+            .to_string()
+            .contains("last.svg")
+    );
+    fs::remove_dir(&last).unwrap();
+    assert_eq!(state(), ("earlier".into(), 1));
+
+    let batch = written();
+    let late = batch.file(&old).unwrap();
+    batch.commit().unwrap();
+    assert_eq!(
+        late.write(b"late").unwrap_err().kind(),
+        ErrorKind::InvalidOption
+    );
+    assert_eq!(state(), ("1.0\n".into(), 3));
 }
