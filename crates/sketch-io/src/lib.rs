@@ -11,6 +11,7 @@ mod note;
 mod npy;
 mod npz;
 mod output;
+mod picker;
 mod reader;
 mod scalar_type;
 mod selection;

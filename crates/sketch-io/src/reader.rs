@@ -6,7 +6,7 @@ use std::path::Path;
 
 use crate::limits::Limits;
 use crate::selection::Wanted;
-use crate::{DecimalMark, Error, Input, Loaded, Result, Scalar, Separator};
+use crate::{DecimalMark, Error, Input, Loaded, Result, Scalar, Separator, StreamedMatrix};
 
 /// Reads the matrix in a file, with entries converted to `T`.
 ///
@@ -146,6 +146,22 @@ impl Reader {
     /// As [`Reader::open`].
     pub fn open_stream(&self, stream: impl Read + Send + 'static, name: &str) -> Result<Input> {
         Input::from_stream(self, Box::new(stream), name)
+    }
+
+    /// [`StreamedMatrix::open`], for the chosen rows and columns.
+    /// [`StreamedMatrix::read_target`] gives the target.
+    ///
+    /// # Errors
+    /// As [`StreamedMatrix::open`], and if an option does not fit the files.
+    pub fn open_npy_files<T: Scalar>(
+        &self,
+        paths: impl IntoIterator<Item = impl AsRef<Path>>,
+        memory: u64,
+    ) -> Result<StreamedMatrix<T>> {
+        let files =
+            StreamedMatrix::open(paths, memory)?.with_columns(&self.wanted, self.limits())?;
+        let rows = rows_within(self.rows.as_ref(), files.total_rows())?;
+        files.with_rows(rows)
     }
 
     /// The rows of the whole matrix. A table is read through to count them, in bounded memory.

@@ -1,9 +1,10 @@
 //! Choosing columns by name or number.
 
-use ndarray::{Array1, Axis};
+use ndarray::{Array1, Array2, Axis, ShapeBuilder};
 
 use crate::error::{excerpt, listing};
 use crate::limits::Limits;
+use crate::picker::Picker;
 use crate::triplets::{Assembly, Triplets};
 use crate::{Error, Loaded, Matrix, Result, Scalar};
 
@@ -25,6 +26,19 @@ pub(crate) struct Selection {
 impl Wanted {
     pub(crate) fn names(&self) -> impl Iterator<Item = &String> {
         self.columns.iter().chain(&self.exclude).chain(&self.target)
+    }
+
+    /// Finds the columns of a format that has no names; none if all are wanted.
+    pub(crate) fn resolve_numbers(
+        &self,
+        width: usize,
+        limits: Limits,
+    ) -> Result<Option<Selection>> {
+        if self.names().next().is_none() {
+            return Ok(None);
+        }
+        limits.require(width as u128 * 24)?;
+        self.resolve(&[], width, (0..width).collect()).map(Some)
     }
 
     /// Finds the columns among `width`. `names` is empty if there is no header, and `usual` are
@@ -115,22 +129,22 @@ pub(crate) fn narrow<T: Scalar>(
     wanted: &Wanted,
     limits: Limits,
 ) -> Result<Loaded<T>> {
-    if wanted.names().next().is_none() {
-        return Ok(loaded);
-    }
     let (rows, width) = loaded.matrix.dim();
-    limits.require(width as u128 * 24)?;
-    let Selection { columns, target } = wanted.resolve(&[], width, (0..width).collect())?;
-    loaded.matrix = match &loaded.matrix {
+    let Some(Selection { columns, target }) = wanted.resolve_numbers(width, limits)? else {
+        return Ok(loaded);
+    };
+    loaded.matrix = match loaded.matrix {
         Matrix::Dense(dense) => {
-            let mut narrow = limits.zeros(rows, columns.len())?;
-            for (mut to, from) in narrow.rows_mut().into_iter().zip(dense.rows()) {
-                to.iter_mut()
-                    .zip(&columns)
-                    .for_each(|(to, &column)| *to = from[column]);
-            }
             loaded.target = target.map(|column| dense.index_axis(Axis(1), column).to_owned());
-            Matrix::Dense(narrow)
+            // In place, since a copy would double the memory. The readers leave no gaps in it.
+            let is_column_major = !dense.is_standard_layout();
+            let mut entries = dense.into_raw_vec_and_offset().0;
+            Picker::new(&columns, width).compact(&mut entries, is_column_major);
+            entries.truncate(rows * columns.len());
+            entries.shrink_to_fit();
+            let narrow =
+                Array2::from_shape_vec((rows, columns.len()).set_f(is_column_major), entries);
+            Matrix::Dense(narrow.map_err(|error| Error::too_large(error.to_string()))?)
         }
         Matrix::Sparse(sparse) => {
             let mut places = vec![None; width];
@@ -138,7 +152,7 @@ pub(crate) fn narrow<T: Scalar>(
                 .zip(&columns)
                 .for_each(|(place, &column)| places[column] = Some(place));
             let mut kept = Triplets::with_capacity(sparse.nnz());
-            for (&value, (row, column)) in sparse {
+            for (&value, (row, column)) in &sparse {
                 if let Some(place) = places[column as usize] {
                     kept.push(row, place, value);
                 }

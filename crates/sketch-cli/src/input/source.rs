@@ -5,8 +5,9 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use ndarray::Axis;
 use sketch_core::{Operator, Products, Scalar};
-use sketch_io::{Format, Input, Note, Reader, RowBlocks, ScalarType, StreamedMatrix};
+use sketch_io::{Format, Input, Note, Reader, RowBlocks, ScalarType};
 
 use super::{Data, shards};
 use crate::failure::{Result, refuse};
@@ -28,8 +29,6 @@ pub(crate) enum Access {
 pub(crate) struct Source {
     pub(super) name: String,
     reader: Reader,
-    /// Whether only some of its columns are wanted.
-    is_narrowed: bool,
     origin: Origin,
 }
 
@@ -54,13 +53,12 @@ impl Source {
         };
         job.bar.stage(&format!("reading {shown}"));
         let origin = Origin::open(name, &shown, &reader, job)?;
-        if is_narrowed && matches!(origin, Origin::Gallery(_) | Origin::Shards(..)) {
-            refuse!("{shown}: --columns, --exclude and --target need a single file");
+        if is_narrowed && matches!(origin, Origin::Gallery(_)) {
+            refuse!("{shown}: --columns, --exclude and --target are for files");
         }
         Ok(Self {
             name: shown,
             reader,
-            is_narrowed,
             origin,
         })
     }
@@ -125,7 +123,6 @@ impl Source {
         let Self {
             name,
             reader,
-            is_narrowed,
             origin,
         } = self;
         job.bar.stage(&format!("reading {name}"));
@@ -135,17 +132,11 @@ impl Source {
                 let sample = sketch_gallery::by_name(&name, GALLERY_SEED)?;
                 (Data::generated(sample, &rows_of), Vec::new())
             }
-            Origin::Shards(paths, _) => from_npy_files(&paths, &rows_of, access, job)?,
+            Origin::Shards(paths, _) => from_npy_files(&paths, &reader, &rows_of, access, job)?,
             Origin::File(path, input)
                 if access == Access::MayStream && is_too_large::<T>(&input, job) =>
             {
-                if is_narrowed {
-                    refuse!(
-                        "{name} does not fit in memory, and a streamed file is used whole: \
-                         --columns, --exclude and --target do not apply to it"
-                    );
-                }
-                from_npy_files(&[path], &rows_of, access, job)?
+                from_npy_files(&[path], &reader, &rows_of, access, job)?
             }
             Origin::File(path, _) if share.is_some() => {
                 let rows = rows_of(reader.count_rows(&path)?);
@@ -198,21 +189,25 @@ fn is_too_large<T>(input: &Input, job: &Job<'_>) -> bool {
 
 fn from_npy_files<T: Scalar>(
     paths: &[PathBuf],
+    reader: &Reader,
     rows_of: &dyn Fn(usize) -> Range<usize>,
     access: Access,
     job: &Job<'_>,
 ) -> Result<(Data<T>, Vec<Note>)> {
-    let files = StreamedMatrix::<T>::open(paths, job.memory.for_blocks())?;
+    let files = reader.open_npy_files::<T>(paths, job.memory.for_blocks())?;
     let (total, notes) = (files.total_rows(), files.notes().to_vec());
     let rows = rows_of(total);
     let files = files.with_rows(rows.clone())?;
     let bytes = dense_bytes::<T>(total.div_ceil(job.ranks.count()), files.dimensions().1);
-    if access == Access::MayStream && !job.memory.fits(bytes) {
-        return Ok((Data::streamed(Arc::new(files), rows.start), notes));
+    let is_streamed = access == Access::MayStream && !job.memory.fits(bytes);
+    if !is_streamed {
+        job.memory.require("reading the shards", bytes)?;
     }
-    job.memory.require("reading the shards", bytes)?;
-    Ok((
-        Data::new(Box::new(files.to_dense_matrix()?), rows.start, total),
-        notes,
-    ))
+    let target = files.read_target()?;
+    let mut data = match is_streamed {
+        true => Data::streamed(Arc::new(files), rows.start),
+        false => Data::new(Box::new(files.to_dense_matrix()?), rows.start, total),
+    };
+    data.targets = target.map(|target| target.insert_axis(Axis(1)));
+    Ok((data, notes))
 }

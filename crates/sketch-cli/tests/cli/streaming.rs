@@ -60,10 +60,28 @@ fn streamed_files_and_shards_give_the_answers_of_memory() {
         "apply a.npy --size 50 --sketch dct --memory 100K",
         "does not split by rows",
     );
-    here.refuses(
-        "svd a.npy --rank 1 --columns 1,2 --memory 100K",
-        "--columns",
+}
+
+#[test]
+fn a_target_and_columns_are_chosen_from_streamed_files_and_shards() {
+    let (here, table) = (Sandbox::new(), gaussian::<f64>(3000, 8, 1));
+    here.save("t.npy", &table);
+    here.save("top.npy", &table.slice(s![..1000, ..]));
+    here.save("end.npy", &to_column_major(&table.slice(s![1000.., ..])));
+    let (a, b) = (
+        table.select(Axis(1), &[0, 3, 4, 5, 6, 7]),
+        table.select(Axis(1), &[2]),
     );
+    for name in ["t.npy", "top.npy,end.npy"] {
+        for (memory, is_streamed) in [("100K", true), ("1G", false)] {
+            let report = here.json(&format!(
+                "lstsq {name} --target 3 --exclude 2 --memory {memory} -o x.npy"
+            ));
+            assert_eq!(report["streamed"], is_streamed);
+            assert_near(&here.load("x.npy"), &solve_by_qr(&a, &b), 1e-12);
+        }
+        here.refuses(&format!("lstsq {name} --target 9 --memory 100K"), "1 to 8");
+    }
 }
 
 #[test]

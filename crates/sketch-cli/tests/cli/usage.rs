@@ -85,7 +85,7 @@ fn bad_usage_exits_with_2() {
         ("svd", "--rank 3 --size 2", "at least the rank"),
         ("svd", "--rank 1 --threads 0", "--threads"),
         ("svd", "--rank 1 --memory lots", "256M"),
-        ("svd", "--rank 1 --exclude 1", "single file"),
+        ("svd", "--rank 1 --exclude 1", "are for files"),
         (
             "apply",
             "--size 9 --sketch gaussian --nonzeros 2",

@@ -4,8 +4,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use sketch_core::{Distribution, Seed, SparseSign};
-use sketch_io::ndarray::{Array1, Array2, s};
-use sketch_io::{Error, ErrorKind, Operator, Products, StreamedMatrix, read, write};
+use sketch_io::ndarray::{Array1, Array2, Axis, s};
+use sketch_io::{Error, ErrorKind, Operator, Products, Reader, StreamedMatrix, read, write};
 
 use crate::files::*;
 
@@ -60,6 +60,47 @@ fn products_equal_those_in_memory_for_any_budget_and_rows() {
         assert_eq!((streamed.passes(), streamed.total_rows()), (3, 103));
         assert!(streamed.is_streamed() && streamed.memory_bytes() <= memory);
     }
+}
+
+#[test]
+fn columns_and_a_target_are_chosen_alike_when_streamed_and_in_memory() {
+    let folder = tempfile::tempdir().unwrap();
+    let (paths, whole) = (shards(folder.path()), matrix());
+    for columns in [&[5][..], &[0, 1, 2], &[6, 0, 5, 1, 4, 2], &[1, 2, 0]] {
+        let numbers = columns.iter().map(|column| (column + 1).to_string());
+        let reader = Reader::new().columns(numbers).target("4");
+        let (a, b) = (whole.select(Axis(1), columns), whole.column(3));
+        let streamed = reader
+            .clone()
+            .rows(35..95)
+            .open_npy_files::<f64>(&paths, 1000)
+            .unwrap();
+        assert_eq!(streamed.to_dense_matrix().unwrap(), a.slice(s![35..95, ..]));
+        assert_eq!(
+            streamed.read_target().unwrap().unwrap(),
+            b.slice(s![35..95])
+        );
+        for (path, rows) in paths.iter().zip([0..40, 40..40, 40..90]) {
+            let loaded = reader.read::<f64>(path).unwrap();
+            assert_eq!(loaded.target().unwrap(), &b.slice(s![rows.clone()]));
+            assert_eq!(dense(Ok(loaded)), a.slice(s![rows, ..]));
+        }
+    }
+}
+
+#[test]
+fn a_second_array_in_a_shard_is_reported() {
+    let folder = tempfile::tempdir().unwrap();
+    let paths = shards(folder.path());
+    let notes = || {
+        StreamedMatrix::<f64>::open(&paths, 1000)
+            .unwrap()
+            .notes()
+            .to_vec()
+    };
+    assert!(notes().is_empty());
+    fs::write(&paths[2], fs::read(&paths[2]).unwrap().repeat(2)).unwrap();
+    assert!(notes()[0].to_string().contains("first array of 2.npy"));
 }
 
 #[test]

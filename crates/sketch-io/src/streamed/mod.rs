@@ -1,20 +1,21 @@
 //! `.npy` files as an operator that holds only two blocks of rows.
 
-use std::fs::{self, File, Metadata};
+mod shard;
+
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError, mpsc};
-use std::time::SystemTime;
 
-use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
+use ndarray::{Array1, ArrayView2, ArrayViewMut2, ShapeBuilder};
 use sketch_core::{BlockVisitor, Kind, Operator, Storage, row_blocks};
 
+use self::shard::Shard;
 use crate::limits::{Limits, size};
-use crate::npy::{Header, MAGIC, read_rows};
+use crate::picker::Picker;
 use crate::reader::rows_within;
-use crate::source::Source;
-use crate::{Error, ErrorKind, Note, Result, Scalar};
+use crate::selection::Wanted;
+use crate::{Error, Note, Result, Scalar};
 
 /// One block is computed on while the next is read.
 const BUFFERS: usize = 2;
@@ -42,34 +43,21 @@ const USEFUL_COLUMN_BYTES: usize = 64 << 10;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 ///
-/// A pass fails with [`ErrorKind::Changed`], inside [`sketch_core::Error::Operator`], if a file has
+/// A pass fails with [`ErrorKind::Changed`](crate::ErrorKind::Changed), inside [`sketch_core::Error::Operator`], if a file has
 /// been cut short, written to or replaced since it was opened.
 #[derive(Debug)]
 pub struct StreamedMatrix<T> {
     shards: Vec<Shard>,
     rows: Range<usize>,
-    columns: usize,
+    /// The columns of the files.
+    width: usize,
+    picker: Picker,
+    target: Option<usize>,
     block_height: usize,
     notes: Vec<Note>,
     passes: AtomicUsize,
     /// Kept between passes, since fresh pages cost as much as reading.
     buffers: Mutex<Vec<Vec<T>>>,
-}
-
-#[derive(Debug)]
-struct Shard {
-    path: PathBuf,
-    header: Header,
-    stamp: Stamp,
-}
-
-/// What changes when a file does.
-#[derive(Debug, PartialEq, Eq)]
-struct Stamp {
-    length: u64,
-    modified: Option<SystemTime>,
-    #[cfg(unix)]
-    inode: u64,
 }
 
 /// Rows of one shard, numbered as in that shard.
@@ -99,13 +87,21 @@ impl<T: Scalar> StreamedMatrix<T> {
         let first = shards
             .first()
             .ok_or_else(|| Error::invalid_option("no file was given to stream"))?;
-        let columns = first.header.dim().1;
+        let width = first.header.dim().1;
+        let surplus = shards.iter().filter_map(Shard::surplus_note);
         let is_column_major = shards.iter().any(|shard| shard.header.is_column_major);
         Ok(Self {
             rows: 0..total_rows(&shards),
-            columns,
-            block_height: block_height(columns, size_of::<T>(), is_column_major, memory)?,
-            notes: Vec::from_iter(first.header.flattening_note()),
+            width,
+            picker: Picker::all(width),
+            target: None,
+            block_height: block_height(width, size_of::<T>(), is_column_major, memory)?,
+            notes: first
+                .header
+                .flattening_note()
+                .into_iter()
+                .chain(surplus)
+                .collect(),
             shards,
             passes: AtomicUsize::new(0),
             buffers: Mutex::default(),
@@ -119,6 +115,34 @@ impl<T: Scalar> StreamedMatrix<T> {
     pub fn with_rows(mut self, rows: Range<usize>) -> Result<Self> {
         self.rows = rows_within(Some(&rows), self.total_rows())?;
         Ok(self)
+    }
+
+    pub(crate) fn with_columns(mut self, wanted: &Wanted, limits: Limits) -> Result<Self> {
+        if let Some(selection) = wanted.resolve_numbers(self.width, limits)? {
+            self.picker = Picker::new(&selection.columns, self.width);
+            self.target = selection.target;
+        }
+        Ok(self)
+    }
+
+    /// Reads the column named by [`Reader::target`](crate::Reader::target), which takes a pass.
+    /// There is one only if the matrix came from [`Reader::open_npy_files`](crate::Reader::open_npy_files).
+    ///
+    /// # Errors
+    /// If a file cannot be read or has changed, or the column does not fit in memory.
+    pub fn read_target(&self) -> Result<Option<Array1<T>>> {
+        let Some(column) = self.target else {
+            return Ok(None);
+        };
+        let mut target = Vec::new();
+        Limits::new(None).grow(&mut target, self.rows.len())?;
+        self.counted_pass(&Picker::new(&[column], self.width), &mut |_, block| {
+            if let Storage::Dense(block) = block {
+                target.extend(block.iter().copied());
+            }
+            Ok(())
+        })?;
+        Ok(Some(target.into()))
     }
 
     /// The rows of all the files together.
@@ -142,7 +166,7 @@ impl<T: Scalar> StreamedMatrix<T> {
     }
 
     fn buffer_length(&self) -> usize {
-        self.block_height.min(self.rows.len()) * self.columns
+        self.block_height.min(self.rows.len()) * self.width
     }
 
     fn blocks(&self) -> impl Iterator<Item = Block<'_>> {
@@ -157,10 +181,28 @@ impl<T: Scalar> StreamedMatrix<T> {
         })
     }
 
+    fn counted_pass(
+        &self,
+        picker: &Picker,
+        visit: &mut BlockVisitor<'_, T>,
+    ) -> sketch_core::Result<()> {
+        self.passes.fetch_add(1, Ordering::Relaxed);
+        let kept = || self.buffers.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut buffers = std::mem::take(&mut *kept());
+        buffers.retain(|buffer| buffer.len() == self.buffer_length());
+        while buffers.len() < BUFFERS {
+            buffers.push(Limits::new(None).zeroed(self.buffer_length())?);
+        }
+        let outcome = self.pass(&mut buffers, picker, visit);
+        *kept() = buffers;
+        outcome
+    }
+
     /// One pass. Each buffer goes to the reading thread empty and comes back full.
     fn pass(
         &self,
         buffers: &mut [Vec<T>],
+        picker: &Picker,
         visit: &mut BlockVisitor<'_, T>,
     ) -> sketch_core::Result<()> {
         std::thread::scope(|scope| {
@@ -169,8 +211,9 @@ impl<T: Scalar> StreamedMatrix<T> {
             let (give_full, full) = mpsc::channel();
             let read_ahead = move || {
                 for ((shard, rows), buffer) in self.blocks().zip(empty) {
-                    let outcome =
-                        shard.read(rows.clone(), &mut buffer[..rows.len() * self.columns]);
+                    let block = &mut buffer[..rows.len() * self.width];
+                    let outcome = shard.read(rows.clone(), block);
+                    picker.compact(block, shard.header.is_column_major);
                     if give_full
                         .send(outcome.map(|()| (shard, rows.len(), buffer)))
                         .is_err()
@@ -189,8 +232,8 @@ impl<T: Scalar> StreamedMatrix<T> {
             let mut offset = 0;
             for outcome in full {
                 let (shard, height, buffer) = outcome?;
-                let shape = (height, self.columns).set_f(shard.header.is_column_major);
-                let block = ArrayView2::from_shape(shape, &buffer[..height * self.columns]);
+                let shape = (height, picker.kept()).set_f(shard.header.is_column_major);
+                let block = ArrayView2::from_shape(shape, &buffer[..height * picker.kept()]);
                 visit(
                     offset,
                     Storage::Dense(block.map_err(sketch_core::Error::operator)?),
@@ -207,7 +250,7 @@ impl<T: Scalar> Operator for StreamedMatrix<T> {
     type Elem = T;
 
     fn dimensions(&self) -> (usize, usize) {
-        (self.rows.len(), self.columns)
+        (self.rows.len(), self.picker.kept())
     }
 
     fn apply_into(
@@ -235,16 +278,7 @@ impl<T: Scalar> Operator for StreamedMatrix<T> {
     }
 
     fn for_each_row_block(&self, visit: &mut BlockVisitor<'_, T>) -> sketch_core::Result<()> {
-        self.passes.fetch_add(1, Ordering::Relaxed);
-        let kept = || self.buffers.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut buffers = std::mem::take(&mut *kept());
-        buffers.retain(|buffer| buffer.len() == self.buffer_length());
-        while buffers.len() < BUFFERS {
-            buffers.push(Limits::new(None).zeroed(self.buffer_length())?);
-        }
-        let outcome = self.pass(&mut buffers, visit);
-        *kept() = buffers;
-        outcome
+        self.counted_pass(&self.picker, visit)
     }
 }
 
@@ -276,68 +310,4 @@ fn block_height(
         1
     };
     Ok(allowed.min(least.max(USEFUL_BLOCK_BYTES / row_bytes)))
-}
-
-impl Shard {
-    fn open(path: &Path, first: Option<&Self>) -> Result<Self> {
-        let stamp = Stamp::of(&fs::metadata(path)?);
-        let source = Source::open(path)?;
-        if !source.is_seekable() || !source.head().starts_with(MAGIC) {
-            return Err(Error::unsupported(
-                "only uncompressed .npy files can be streamed; convert this one first",
-            ));
-        }
-        let header = Header::read(&mut source.into_stream(), Some(stamp.length))?;
-        if let Some(first) = first.filter(|first| first.header.dim().1 != header.dim().1) {
-            let (ours, theirs, other) =
-                (header.dim().1, first.header.dim().1, first.path.display());
-            return Err(Error::malformed(format!(
-                "the shard has {ours} columns, but {other} has {theirs}"
-            )));
-        }
-        // Absolute, so that a change of the working folder does not lose the file.
-        Ok(Self {
-            path: std::path::absolute(path)?,
-            header,
-            stamp,
-        })
-    }
-
-    /// Opens the file for each block, so that any number of shards take one descriptor. The check
-    /// comes after the read, so no changed entry is ever shown.
-    fn read<T: Scalar>(&self, rows: Range<usize>, out: &mut [T]) -> Result<()> {
-        let file = File::open(&self.path).map_err(Error::from);
-        let outcome = file.and_then(|mut file| read_rows(&mut file, &self.header, rows, out));
-        self.require_unchanged()
-            .and(outcome)
-            .map_err(|error| error.in_file(self.path.display()))
-    }
-
-    fn require_unchanged(&self) -> Result<()> {
-        let change = match fs::metadata(&self.path).map(|metadata| Stamp::of(&metadata)) {
-            Ok(stamp) if stamp == self.stamp => return Ok(()),
-            Ok(stamp) if stamp.length < self.stamp.length => format!(
-                "cut short, from {} to {} bytes,",
-                self.stamp.length, stamp.length
-            ),
-            Ok(_) => "changed or replaced".to_owned(),
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound => "removed".to_owned(),
-            Err(error) => return Err(error.into()),
-        };
-        Err(Error::new(
-            ErrorKind::Changed,
-            format!("the file was {change} during the run"),
-        ))
-    }
-}
-
-impl Stamp {
-    fn of(metadata: &Metadata) -> Self {
-        Self {
-            length: metadata.len(),
-            modified: metadata.modified().ok(),
-            #[cfg(unix)]
-            inode: std::os::unix::fs::MetadataExt::ino(metadata),
-        }
-    }
 }

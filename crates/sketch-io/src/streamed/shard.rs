@@ -1,0 +1,100 @@
+//! One file of a streamed matrix, which must not change while it is in use.
+
+use std::fs::{self, File, Metadata};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use crate::npy::{Header, MAGIC, read_rows};
+use crate::source::Source;
+use crate::{Error, ErrorKind, Note, Result, Scalar};
+
+#[derive(Debug)]
+pub(super) struct Shard {
+    path: PathBuf,
+    pub(super) header: Header,
+    stamp: Stamp,
+}
+
+/// What changes when a file does.
+#[derive(Debug, PartialEq, Eq)]
+struct Stamp {
+    length: u64,
+    modified: Option<SystemTime>,
+    #[cfg(unix)]
+    inode: u64,
+}
+
+impl Shard {
+    pub(super) fn open(path: &Path, first: Option<&Self>) -> Result<Self> {
+        let stamp = Stamp::of(&fs::metadata(path)?);
+        let source = Source::open(path)?;
+        if !source.is_seekable() || !source.head().starts_with(MAGIC) {
+            return Err(Error::unsupported(
+                "only uncompressed .npy files can be streamed; convert this one first",
+            ));
+        }
+        let header = Header::read(&mut source.into_stream(), Some(stamp.length))?;
+        if let Some(first) = first.filter(|first| first.header.dim().1 != header.dim().1) {
+            let (ours, theirs, other) =
+                (header.dim().1, first.header.dim().1, first.path.display());
+            return Err(Error::malformed(format!(
+                "the shard has {ours} columns, but {other} has {theirs}"
+            )));
+        }
+        // Absolute, so that a change of the working folder does not lose the file.
+        Ok(Self {
+            path: std::path::absolute(path)?,
+            header,
+            stamp,
+        })
+    }
+
+    /// Appending with `numpy.save` makes such a file.
+    pub(super) fn surplus_note(&self) -> Option<Note> {
+        (self.stamp.length > self.header.end()).then(|| {
+            let name = self.path.file_name().unwrap_or_default().display();
+            Note::new(format!(
+                "skipped the bytes that follow the first array of {name}"
+            ))
+        })
+    }
+
+    /// Opens the file for each block, so that any number of shards take one descriptor. The check
+    /// comes after the read, so no changed entry is ever shown.
+    pub(super) fn read<T: Scalar>(&self, rows: Range<usize>, out: &mut [T]) -> Result<()> {
+        let file = File::open(&self.path).map_err(Error::from);
+        let outcome = file.and_then(|mut file| read_rows(&mut file, &self.header, rows, out));
+        self.require_unchanged()
+            .and(outcome)
+            .map_err(|error| error.in_file(self.path.display()))
+    }
+
+    fn require_unchanged(&self) -> Result<()> {
+        let change = match fs::metadata(&self.path).map(|metadata| Stamp::of(&metadata)) {
+            Ok(stamp) if stamp == self.stamp => return Ok(()),
+            Ok(stamp) if stamp.length < self.stamp.length => format!(
+                "cut short, from {} to {} bytes,",
+                self.stamp.length, stamp.length
+            ),
+            Ok(_) => "changed or replaced".to_owned(),
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => "removed".to_owned(),
+            Err(error) => return Err(error.into()),
+        };
+        Err(Error::new(
+            ErrorKind::Changed,
+            format!("the file was {change} during the run"),
+        ))
+    }
+}
+
+impl Stamp {
+    fn of(metadata: &Metadata) -> Self {
+        Self {
+            length: metadata.len(),
+            modified: metadata.modified().ok(),
+            #[cfg(unix)]
+            inode: std::os::unix::fs::MetadataExt::ino(metadata),
+        }
+    }
+}
