@@ -77,11 +77,6 @@ impl Error {
         self.0.column
     }
 
-    /// The names of the [`Reader`](crate::Reader) options that may help.
-    pub fn options(&self) -> impl Iterator<Item = &'static str> + '_ {
-        self.0.remedies.iter().map(|remedy| remedy.option)
-    }
-
     /// The message for a command line, where the option `drop_missing` is `--drop-missing`.
     pub fn with_flags(&self) -> String {
         self.describe(|Remedy { option, value, .. }| {

@@ -33,7 +33,7 @@ pub use output::{Batch, Output, PendingFile, write};
 pub use reader::{Reader, read};
 pub use scalar_type::ScalarType;
 pub use streamed::StreamedMatrix;
-pub use table::{DecimalMark, RowBlock, RowBlocks, Separator, csv_field};
+pub use table::{DecimalMark, RowBlock, RowBlocks, Separator};
 
 pub use sketch_core::{Complex, Complex32, Complex64, Operator, Products, Scalar};
 pub use {ndarray, sprs};

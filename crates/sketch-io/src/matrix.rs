@@ -9,7 +9,7 @@ use crate::{Loaded, Result, Scalar};
 /// A sparse matrix as it is read: CSR, sorted, with 32-bit column indices.
 pub type SparseMatrix<T> = sprs::CsMatI<T, u32, usize>;
 
-/// A dense or sparse matrix. It is an [`Operator`].
+/// A dense or sparse matrix. It is an [`Operator`]. No third kind will be added.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Matrix<T> {
     /// Row-major or column-major, as the file was.

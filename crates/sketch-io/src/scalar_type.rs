@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::Scalar;
 
-/// One of the four [`Scalar`] types.
+/// One of the four [`Scalar`] types. That trait is sealed, so a match needs no other arm.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ScalarType {
     /// `f32`.

@@ -35,7 +35,7 @@ pub(crate) struct Tables {
     #[arg(
         long,
         value_name = "NAME",
-        alias = "delimiter",
+        visible_alias = "delimiter",
         help_heading = "Tables"
     )]
     separator: Option<Separator>,

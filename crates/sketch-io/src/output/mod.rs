@@ -93,11 +93,6 @@ impl Output {
         })
     }
 
-    /// The format that the extension stands for.
-    pub fn format(&self) -> Format {
-        self.format
-    }
-
     /// Gives a table a header. Other formats have no place for it.
     pub fn column_names(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.captions.columns = Some(names.into_iter().map(Into::into).collect());

@@ -25,7 +25,6 @@ pub use number::DecimalMark;
 use plan::Plan;
 use sample::{Sample, find_separator};
 use tally::{Piece, Tally};
-pub use write::csv_field;
 pub(crate) use write::{Captions, write};
 
 use crate::error::counted;

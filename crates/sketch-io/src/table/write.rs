@@ -18,17 +18,8 @@ pub(crate) struct Captions {
     pub(crate) rows: Option<(String, Vec<String>)>,
 }
 
-/// A name as a cell of CSV: quoted where it must be, and with an apostrophe in front where a
-/// spreadsheet would run it as a formula. Reading a header takes that apostrophe off again.
-///
-/// ```
-/// assert_eq!(sketch_io::csv_field("a,b"), "\"a,b\"");
-/// assert_eq!(sketch_io::csv_field("=A1"), "'=A1");
-/// ```
-pub fn csv_field(name: &str) -> String {
-    field(name, Separator::Comma)
-}
-
+/// A name as a cell: quoted where it must be, and with an apostrophe in front where a spreadsheet
+/// would run it as a formula. Reading a header takes that apostrophe off again.
 fn field(name: &str, separator: Separator) -> String {
     let guard = if is_formula(name) { "'" } else { "" };
     let needs_quotes = name.contains([',', ';', '\t', '|', '"', '\n', '\r'])
