@@ -1,9 +1,10 @@
-//! Tables without a header that can be read in two ways.
+//! Tables that can be read in two ways.
 //!
 //! If both readings are likely, the table is refused. If one is far more usual, it is taken, with
 //! a note. Either way the message names the options that settle it.
 
 use super::cells::Separator;
+use super::header::{has_numeral, has_quantities};
 use super::layout::Layout;
 use super::number::{Content, DecimalMark};
 use super::sample::{Record, Sample};
@@ -31,6 +32,9 @@ pub(super) fn weigh(
     }
     if options.header.is_none() && !has_names {
         notes.extend(numbers_as_names(sample, layout)?);
+    }
+    if options.header.is_none() {
+        notes.extend(value_as_name(sample, layout));
     }
     Ok(notes)
 }
@@ -169,6 +173,18 @@ fn numbers_as_names(sample: &Sample<'_>, layout: &Layout<'_>) -> Result<Option<N
         true => Err(doubt("may be data, or")),
         false => Ok(is_doubtful.then(|| Note::of_doubt(&doubt("was read as data, but could be")))),
     }
+}
+
+/// The name of the only column is like `about 12` or `(12)`, so it may be a spoilt value.
+fn value_as_name(sample: &Sample<'_>, layout: &Layout<'_>) -> Option<Note> {
+    let header = &sample.records[layout.header?];
+    let is_like_value = header.numbers() == 0 && (has_quantities(header) || has_numeral(header));
+    (layout.width == 1 && is_like_value).then(|| {
+        let name = excerpt(&sample.line_text(header));
+        let message = format!("{name} was read as the column's name, but could be a spoilt value");
+        let doubt = Error::ambiguous(message).at_line(header.line);
+        Note::of_doubt(&doubt.remedy("header", "yes", "if it is the name"))
+    })
 }
 
 /// A cell's number, with any mark taken as decimal; NaN if it has none.

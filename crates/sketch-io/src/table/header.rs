@@ -178,7 +178,7 @@ pub(super) fn has_quantities(record: &Record<'_>) -> bool {
     })
 }
 
-fn has_numeral(record: &Record<'_>) -> bool {
+pub(super) fn has_numeral(record: &Record<'_>) -> bool {
     let is_numeral = |word: &str| word.starts_with(char::is_numeric);
     record
         .cells

@@ -109,6 +109,22 @@ fn a_header_over_an_index_does_not_pass_for_a_row_with_a_missing_value() {
 }
 
 #[test]
+fn a_spoilt_first_value_does_not_pass_quietly_for_a_name() {
+    for first in ["about 0.5", "(3.75)", "12kg", "５４"] {
+        let text = format!("{first}\n1.25\n2\n");
+        let (rows, notes) = read(&Reader::new(), &text);
+        assert!(
+            notes.contains("spoilt value; use --header yes"),
+            "{text}: {notes}"
+        );
+        assert_eq!(
+            read(&Reader::new().header(true), &text),
+            (rows, String::new())
+        );
+    }
+}
+
+#[test]
 fn ordinary_tables_raise_no_doubt() {
     for text in [
         "a,b\n1,5\n2,25\n",
@@ -120,6 +136,7 @@ fn ordinary_tables_raise_no_doubt() {
         "0,0,0\n0.1,0.5,0.25\n",
         "1.5,2.5\n3.5,4.5\n",
         "0\n1\n2.5\n",
+        "x1\n1\n2.5\n",
         "1990 1995\n1985 2001\n",
     ] {
         assert_eq!(read(&Reader::new(), text).1, "", "{text}");
