@@ -152,7 +152,7 @@ impl<T: Scalar> Balance<T> {
         self.monitor.report(Progress::new("balancing", 0))?;
         let (mut u, values, v_adjoint) = svd(&sketched)?;
         let mut values: Vec<f64> = values.iter().map(|value| value.as_f64()).collect();
-        let rank = self.checked_rank(&values, size.max(columns))?;
+        let rank = self.checked_rank(&values, size.max(columns).max(rows / size))?;
         let weights = self.rule.weights(&values[..rank]);
         let map = BalancedMap::new(base, u.slice(s![.., ..rank]).to_owned(), &weights);
 
@@ -194,13 +194,14 @@ impl<T: Scalar> Balance<T> {
         Ok(size)
     }
 
-    fn checked_rank(&self, values: &[f64], longer_side: usize) -> Result<usize> {
+    /// `terms` is the length of the longest sum behind a value.
+    fn checked_rank(&self, values: &[f64], terms: usize) -> Result<usize> {
         if !values[0].is_finite() {
             return Err(Error::Overflow {
                 what: "the norm of the sketched matrix",
             });
         }
-        let noise = values[0] * T::EPSILON * (16.0 + (longer_side as f64).sqrt());
+        let noise = values[0] * T::EPSILON * (16.0 + (terms as f64).sqrt());
         let found = values.iter().take_while(|&&value| value > noise).count();
         if found == 0 {
             let reason =

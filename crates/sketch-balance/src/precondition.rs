@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ndarray::{Array2, ArrayRef2, Axis, aview1, concatenate, s};
 use sketch_core::memory::try_zeros;
 use sketch_core::{Distribution, Error, Monitor, Observer, Operator, Products, Progress};
-use sketch_core::{Result, Scalar, Seed, Sketch, SparseSign, require};
+use sketch_core::{Result, RowShare, Scalar, Seed, Sketch, SparseSign, require};
 use sketch_dense::{column_norms, norm, qr_factor};
 
 use crate::Preconditioner;
@@ -180,7 +180,8 @@ impl<T: Scalar> Precondition<T> {
     }
 
     /// As [`factor`](Self::factor), but each direction that looks null is tried on `a`. It is
-    /// `None` if the sketch lost rank. A sketch of full rank costs no product with `a`.
+    /// `None` if the sketch lost rank. A sketch of full rank costs no product with `a`. If `a`
+    /// is distributed, every process must make this call, with the same `sketched`.
     ///
     /// # Errors
     /// As [`factor`](Self::factor), and if `a` has another width or fails.
@@ -212,7 +213,7 @@ impl<T: Scalar> Precondition<T> {
             )?;
         }
         let damping = self.damping(sketched.ncols())?;
-        let mut factor = square_factor(sketched)?;
+        let mut factor = square_factor(sketched, a.map_or(RowShare::whole(0), |a| a.share()))?;
         let norms = column_norms(&factor);
         if !norm(&aview1(&norms)).is_finite() {
             return Err(Error::Overflow {
@@ -257,7 +258,7 @@ impl<T: Scalar> Precondition<T> {
 }
 
 /// The square upper triangular `R` with `R*R = sketched*·sketched`.
-fn square_factor<T: Scalar>(sketched: &ArrayRef2<T>) -> Result<Array2<T>> {
+fn square_factor<T: Scalar>(sketched: &ArrayRef2<T>, share: RowShare<'_>) -> Result<Array2<T>> {
     let (rows, columns) = sketched.dim();
     let mut factor = try_zeros("the triangular factor", columns, columns)?;
     let mut top = factor.slice_mut(s![..rows.min(columns), ..]);
@@ -271,7 +272,8 @@ fn square_factor<T: Scalar>(sketched: &ArrayRef2<T>) -> Result<Array2<T>> {
         require::finite("the sketched matrix", sketched)?;
         top.assign(sketched);
     } else {
-        top.assign(&qr_factor(sketched)?);
+        let blame = |error| require::finite("the sketched matrix", sketched).and(Err(error));
+        top.assign(&share.common_qr_factor(sketched).or_else(blame)?);
     }
     Ok(factor)
 }

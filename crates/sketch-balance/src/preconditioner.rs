@@ -68,7 +68,7 @@ impl<T: Scalar> Preconditioner<T> {
     }
 
     /// The norms of the matrix's columns as the sketch saw them, without the ridge.
-    pub fn column_norms(&self) -> &[f64] {
+    pub fn matrix_column_norms(&self) -> &[f64] {
         &self.column_norms
     }
 

@@ -21,8 +21,8 @@ use crate::{Distribution, Error, Operator, Result, Scalar, Seed, Sketch, require
 /// let a = Array2::from_shape_fn((1000, 4), |(i, j)| (i + j) as f64);
 /// let mut first = Accumulator::new(&SparseSign::new(), 32, (1000, 4), 7)?;
 /// let mut second = first.clone();
-/// first.add(600, &a.slice(s![600.., ..]))?;
-/// second.add(0, &a.slice(s![..600, ..]))?;
+/// first.add_rows(600, &a.slice(s![600.., ..]))?;
+/// second.add_rows(0, &a.slice(s![..600, ..]))?;
 /// first.merge(&second)?;
 /// assert_eq!(first.finish()?.dim(), (32, 4));
 /// # Ok::<(), sketch_core::Error>(())
@@ -71,7 +71,11 @@ impl<T: Scalar> Accumulator<T> {
     ///
     /// # Errors
     /// If the block has another width, reaches past the last row, repeats rows or is not finite.
-    pub fn add<A: Operator<Elem = T> + ?Sized>(&mut self, offset: usize, block: &A) -> Result<()> {
+    pub fn add_rows<A: Operator<Elem = T> + ?Sized>(
+        &mut self,
+        offset: usize,
+        block: &A,
+    ) -> Result<()> {
         let (rows, columns) = block.dimensions();
         require::length("the width of the block", self.sum.ncols(), columns)?;
         let (end, limit) = (offset.saturating_add(rows), self.sketch.dimension());

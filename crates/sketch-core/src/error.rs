@@ -16,6 +16,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     /// Two lengths that must agree do not.
     #[error("{what} must be {expected}, but it is {found}")]
+    #[non_exhaustive]
     ShapeMismatch {
         what: &'static str,
         expected: usize,
@@ -23,6 +24,7 @@ pub enum Error {
     },
     /// The matrix has no entries.
     #[error("the matrix is empty: it is {rows} × {columns}")]
+    #[non_exhaustive]
     Empty { rows: usize, columns: usize },
     /// An entry of the input is NaN or infinite.
     #[error("{what} has NaN or infinity at row {row}, column {column} (counted from 0)")]
@@ -63,11 +65,13 @@ pub enum Error {
     #[error(
         "the adjoint does not match the forward product: ⟨Ax, y⟩ and ⟨x, A*y⟩ differ by {mismatch:.1e} of their size"
     )]
+    #[non_exhaustive]
     WrongAdjoint { mismatch: f64 },
     /// The sketch needs all of the rows at once.
     #[error(
         "the {family} sketch does not split by rows, so it cannot take streamed or distributed rows; sparse sign and Gaussian sketches can"
     )]
+    #[non_exhaustive]
     NotSplittable { family: &'static str },
     /// Two partial sketches were made with different settings.
     #[error("the sketches cannot be merged: their {what} differs ({ours} and {theirs})")]

@@ -34,5 +34,5 @@ pub use seed::{Seed, SeededRng};
 pub use share::{Reducer, RowShare};
 pub use sketch::{Distribution, Sketch, SketchInput, SketchMap};
 
-pub use sketch_dense::{Complex, Complex32, Complex64, Real, Scalar};
+pub use sketch_dense::{Complex, Complex32, Complex64, Error as DenseError, Real, Scalar};
 pub use {ndarray, rand, sprs};

@@ -44,7 +44,8 @@ impl Seed {
         self.0
     }
 
-    /// An independent seed for the part of a job with this name.
+    /// An independent seed for the part of a job with this name. Its [`nth`](Seed::nth) is the
+    /// child whose name has one more byte, so number siblings with `nth`, not in their names.
     pub fn child(self, name: &str) -> Self {
         let start = self.nth(u64::MAX - 1);
         name.bytes().fold(start, |seed, byte| seed.nth(byte.into()))

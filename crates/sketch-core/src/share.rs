@@ -4,9 +4,12 @@ use std::fmt;
 use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayRef, ArrayRef2, Dimension, aview1, s};
-use sketch_dense::{Complex64, adjoint, column_norms, norm, product};
+use sketch_dense::{Complex64, adjoint, column_norms, merged_qr_factor, norm, product, qr_factor};
 
 use crate::{Result, Scalar, require};
+
+/// A factorisation of fewer operations than this is quicker than an exchange.
+const LEAST_DIVIDED_WORK: usize = 1 << 20;
 
 /// Adds numbers across the processes that hold the rows of one matrix.
 pub trait Reducer {
@@ -81,6 +84,9 @@ impl<'a> RowShare<'a> {
         let Some(reducer) = self.reducer else {
             return Ok(());
         };
+        if let Some(entries) = values.as_slice_mut().filter(|_| size_of::<T::Real>() == 8) {
+            return reducer.sum(bytemuck::cast_slice_mut(entries));
+        }
         let parts = 1 + usize::from(T::IS_COMPLEX);
         let mut numbers = Vec::with_capacity(values.len() * parts);
         for value in values.iter() {
@@ -122,6 +128,31 @@ impl<'a> RowShare<'a> {
         stacked.slice_mut(s![ours.clone(), ..]).assign(block);
         self.sum(&mut stacked)?;
         Ok((stacked, ours))
+    }
+
+    /// The `R` of a QR factorisation of a long block, from the `R` of each process's own rows.
+    pub fn merged_qr_factor<T: Scalar>(&self, ours: &ArrayRef2<T>) -> Result<Array2<T>> {
+        match self.is_distributed() {
+            true => Ok(merged_qr_factor(&self.stack(ours)?.0)?),
+            false => Ok(ours.to_owned()),
+        }
+    }
+
+    /// The `R` of a QR factorisation of a block that is the same in every process, such as a
+    /// sketch. The processes divide the rows of a tall one among them.
+    pub fn common_qr_factor<T: Scalar>(&self, block: &ArrayRef2<T>) -> Result<Array2<T>> {
+        let (rows, columns) = block.dim();
+        let (position, count) = self
+            .reducer
+            .map_or((0, 1), |reducer| (reducer.position(), reducer.count()));
+        // All repeat the factorisation of the stacked parts, which grows with their number.
+        let parts = count.min((rows / columns.max(1)).isqrt());
+        if parts < 2 || block.len().saturating_mul(columns) < LEAST_DIVIDED_WORK {
+            return Ok(qr_factor(block)?);
+        }
+        let edge = |part: usize| rows * part.min(parts) / parts;
+        let ours = qr_factor(&block.slice(s![edge(position)..edge(position + 1), ..]))?;
+        self.merged_qr_factor(&ours)
     }
 
     /// `x*y` for two long blocks.

@@ -32,7 +32,12 @@ impl<T: Scalar> Householder<T> {
         for start in (0..steps).step_by(PANEL_WIDTH) {
             let width = PANEL_WIDTH.min(steps - start);
             let end = start + width;
-            let (mut panel, mut rest) = a.slice_mut(s![start.., start..]).split_at(Axis(1), width);
+            // Rows in which the panel is zero are left as they are by its reflectors.
+            let is_zero = |row: &usize| a.slice(s![*row, start..end]).iter().all(T::is_zero);
+            let bottom = a.nrows() - (end..a.nrows()).rev().take_while(is_zero).count();
+            let (mut panel, mut rest) = a
+                .slice_mut(s![start..bottom, start..])
+                .split_at(Axis(1), width);
             let mut t = zeros_column_major(width, width);
             let diagonal_block = r.slice_mut(s![start..end, start..end]);
             factor_panel(panel.view_mut(), t.view_mut(), diagonal_block);

@@ -2,13 +2,12 @@
 
 use ndarray::{Array2, ArrayRef2, ArrayView2, Axis, s};
 use num_traits::Zero;
-use rayon::prelude::*;
 
 use crate::backend::routines;
 use crate::error::require_finite;
 use crate::householder::Householder;
 use crate::storage::copy_in_tiles;
-use crate::{Result, Scalar, on_one_thread, thread_count, to_column_major, zeros_column_major};
+use crate::{Result, Scalar, run_tasks, thread_count, to_column_major, zeros_column_major};
 
 /// Entries in a band of rows, so that a band is factored in cache.
 const BAND_ENTRIES: usize = 1 << 17;
@@ -37,6 +36,34 @@ pub fn qr_factor<T: Scalar>(a: &ArrayRef2<T>) -> Result<Array2<T>> {
     Ok(r)
 }
 
+/// [`qr_factor`] of upper triangular factors that lie one under the other. It skips their zeros,
+/// which saves four fifths of the work for two.
+///
+/// # Errors
+/// If an entry is not finite.
+pub fn merged_qr_factor<T: Scalar>(stacked: &ArrayRef2<T>) -> Result<Array2<T>> {
+    qr_factor(&as_staircase(stacked))
+}
+
+/// The rows, in the order of their first entry that is not zero.
+fn as_staircase<T: Scalar>(a: &ArrayRef2<T>) -> Array2<T> {
+    let mut order: Vec<usize> = (0..a.nrows()).collect();
+    order.sort_by_cached_key(|&row| {
+        a.row(row)
+            .iter()
+            .take_while(|entry| entry.is_zero())
+            .count()
+    });
+    let mut sorted = zeros_column_major(a.nrows(), a.ncols());
+    for (mut sorted, column) in sorted.columns_mut().into_iter().zip(a.columns()) {
+        sorted
+            .iter_mut()
+            .zip(&order)
+            .for_each(|(entry, &row)| *entry = column[row]);
+    }
+    sorted
+}
+
 pub(crate) fn both_factors<T: Scalar>(a: ArrayView2<'_, T>) -> (Array2<T>, Array2<T>) {
     let factored = Householder::new(to_column_major(&a));
     let mut q = factored.thin_q();
@@ -54,13 +81,10 @@ pub(crate) fn triangular_factor<T: Scalar>(a: ArrayView2<'_, T>) -> Array2<T> {
         let shares: Vec<_> = a
             .axis_chunks_iter(Axis(0), rows.div_ceil(threads))
             .collect();
-        let factors: Vec<_> = shares
-            .into_par_iter()
-            .map(|share| on_one_thread(|| factor_in_bands(share)))
-            .collect();
+        let factors = run_tasks(shares, factor_in_bands);
         let views: Vec<_> = factors.iter().map(|r| r.view()).collect();
         let stacked = ndarray::concatenate(Axis(0), &views).expect("the widths are equal");
-        factor_in_bands(stacked.view())
+        factor_in_bands(as_staircase(&stacked).view())
     } else {
         factor_in_bands(a)
     };

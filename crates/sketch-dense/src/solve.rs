@@ -4,7 +4,8 @@ use ndarray::{Array2, ArrayRef2, ArrayView2, ArrayViewMut2};
 
 use crate::backend::{Triangle, routines};
 use crate::error::{require_finite, require_square};
-use crate::{Error, Result, Scalar, adjoint, first_non_finite, product, qr, to_column_major};
+use crate::{Error, Real, Result, Scalar, adjoint, column_norms, first_non_finite};
+use crate::{product, qr, to_column_major};
 
 /// The upper triangular `R` with `a = R*R`. The matrix must be Hermitian.
 ///
@@ -28,7 +29,8 @@ pub fn cholesky<T: Scalar>(a: &ArrayRef2<T>) -> Result<Array2<T>> {
 /// The solution `X` of the square system `a · X = b`, by Householder QR.
 ///
 /// # Errors
-/// If `a` is not square or is singular, or an entry is not finite.
+/// If `a` is not square or an entry is not finite; [`Error::Singular`] if a column is a
+/// combination of those before it, to rounding, or the solution overflows.
 ///
 /// # Panics
 /// If `b` has another number of rows than `a`.
@@ -36,6 +38,11 @@ pub fn solve<T: Scalar>(a: &ArrayRef2<T>, b: &ArrayRef2<T>) -> Result<Array2<T>>
     require_square(a)?;
     require_finite(b)?;
     let (q, r) = qr(a)?;
+    let rounding = 4.0 * T::EPSILON * (a.nrows() as f64).sqrt();
+    let is_dependent = |(pivot, length): (&T, f64)| pivot.modulus().as_f64() <= rounding * length;
+    if r.diag().iter().zip(column_norms(&r)).any(is_dependent) {
+        return Err(Error::Singular);
+    }
     let mut solution = product(adjoint(&q), b);
     solve_upper(&r, &mut solution);
     match first_non_finite(&solution) {

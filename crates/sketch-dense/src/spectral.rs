@@ -79,22 +79,16 @@ pub fn hermitian_eigen<T: Scalar>(a: &ArrayRef2<T>) -> Result<(Array1<T::Real>, 
 /// The iteration can give up on tightly clustered values, above all in single precision. The
 /// adjoint in double precision takes another path.
 fn second_try<T: Scalar>(square: &Array2<T>) -> Result<Svd<T>> {
-    let widened = square
-        .t()
-        .mapv(|entry| entry.conjugate().convert::<Complex64>());
-    let (v, values, u_adjoint) = match T::IS_COMPLEX {
-        true => (routines::<Complex64>().square_svd)(to_column_major(&widened))?,
-        false => {
-            let (v, values, u_adjoint) =
-                (routines::<f64>().square_svd)(to_column_major(&widened.mapv(|entry| entry.re)))?;
-            (
-                v.mapv(Complex64::from),
-                values,
-                u_adjoint.mapv(Complex64::from),
-            )
-        }
-    };
-    let narrowed = |factor: Array2<Complex64>| to_adjoint(&factor).mapv(Scalar::convert);
+    match T::IS_COMPLEX {
+        true => svd_of_adjoint_in::<T, Complex64>(square),
+        false => svd_of_adjoint_in::<T, f64>(square),
+    }
+}
+
+fn svd_of_adjoint_in<T: Scalar, Wide: Scalar>(square: &Array2<T>) -> Result<Svd<T>> {
+    let widened = to_column_major(&to_adjoint(square).mapv(T::convert::<Wide>));
+    let (v, values, u_adjoint) = (routines::<Wide>().square_svd)(widened)?;
+    let narrowed = |factor: Array2<Wide>| to_adjoint(&factor).mapv(Scalar::convert);
     Ok((
         narrowed(u_adjoint),
         values.mapv(Scalar::convert),

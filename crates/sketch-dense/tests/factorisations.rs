@@ -212,6 +212,8 @@ fn bad_input_is_a_typed_error() {
         solve(&Array2::zeros((2, 2)), &indefinite),
         Err(Error::Singular)
     );
+    let dependent = array![[1.0, 2.0, 3.0], [4.0, 5.0, 6.0], [7.0, 8.0, 9.0]];
+    assert_eq!(solve(&dependent, &Array2::eye(3)), Err(Error::Singular));
 }
 
 #[test]
@@ -226,5 +228,23 @@ fn copies_between_layouts_keep_every_entry() {
     ] {
         assert_eq!(to_row_major(&view), view);
         assert_eq!(to_column_major(&view), view);
+    }
+}
+
+#[test]
+fn stacked_triangles_merge_to_a_factor_of_their_gram_matrix() {
+    let entry = |(i, j): (usize, usize)| match i % 101 <= j {
+        true => Complex64::cis((i * i + 3 * i * j) as f64),
+        false => Complex64::default(),
+    };
+    for rows in [0, 60, 202, 250] {
+        let stacked = Array2::from_shape_fn((rows, 101), entry);
+        let r = merged_qr_factor(&stacked).unwrap();
+        let (found, expected) = (to_adjoint(&r).dot(&r), to_adjoint(&stacked).dot(&stacked));
+        assert!(norm(&(found - &expected)) <= 1e-14 * norm(&expected));
+        assert!(
+            r.indexed_iter()
+                .all(|((i, j), entry)| i <= j || entry.is_zero())
+        );
     }
 }

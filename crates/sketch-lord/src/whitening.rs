@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate, s};
-use rayon::prelude::*;
 use sketch_core::{Result, Scalar};
-use sketch_dense::{cholesky, gram, norm, on_one_thread, qr_factor, solve_upper, thread_count};
+use sketch_dense::{
+    cholesky, gram, norm, on_one_thread, qr_factor, run_tasks, solve_upper, thread_count,
+};
 
 use crate::measure::Side;
 
@@ -54,13 +55,8 @@ pub(crate) fn over_bands<T: Scalar, R: Send>(
             Some(on_one_thread(|| work(so_far, band, x.view())))
         })
     };
-    match threads {
-        1 => run(0).into_iter().collect(),
-        _ => (0..threads)
-            .into_par_iter()
-            .filter_map(|thread| run(thread * share))
-            .collect(),
-    }
+    let starts = (0..rows).step_by(share.max(1)).collect();
+    run_tasks(starts, run).into_iter().flatten().collect()
 }
 
 /// Sets `ε` to the level of `X*X`'s smallest eigenvalues, with `√ε` at least `floor`.

@@ -98,7 +98,7 @@ impl<'a, T: Scalar> Scaling<'a, T> {
         units.iter_mut().for_each(|unit| *unit *= whole);
         Self {
             factor: preconditioner.factor(),
-            data_share: total(preconditioner.column_norms(), &units),
+            data_share: total(preconditioner.matrix_column_norms(), &units),
             units,
             has_many_targets: targets > FEW_TARGETS,
             spectrum: OnceCell::new(),

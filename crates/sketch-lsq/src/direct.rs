@@ -33,10 +33,7 @@ pub(crate) fn triangular_factor<T: Scalar>(
     }
     bands.reduce()?;
     let local = bands.buffer.slice(s![..bands.filled, ..]);
-    match design.share().is_distributed() {
-        true => Ok(qr_factor(&design.share().stack(&local)?.0)?),
-        false => Ok(local.to_owned()),
-    }
+    design.share().merged_qr_factor(&local)
 }
 
 /// New rows gather under the `R` of the rows before them.

@@ -10,7 +10,7 @@ use sketch_core::{
 
 use crate::design::Design;
 use crate::ridge::Ridge;
-use crate::{Fit, Method, OnePass, Prepared, Sampling, lp, prepared, sketch_solve};
+use crate::{Fit, Method, OnePassSketch, Prepared, Sampling, lp, prepared, sketch_solve};
 
 /// Minimises `‖b − Ax‖₂`, as accurately as Householder QR. [`LeastSquares`] has the options.
 ///
@@ -21,6 +21,7 @@ use crate::{Fit, Method, OnePass, Prepared, Sampling, lp, prepared, sketch_solve
 /// large tall problem costs 10 to 30 passes over `a` and a QR factorisation of a small multiple of
 /// n rows (Epperly, Meier and Nakatsukasa, "Fast randomized least-squares solvers can be just as
 /// accurate and stable as classical direct solvers"). Others get a direct solve if that is quicker.
+/// A sparse or matrix-free problem whose factor would not fit in memory gets LSMR, to `ε^¾`.
 ///
 /// # Errors
 /// If `a` is empty, the shapes disagree, an entry is not finite, the operator fails, or the answer
@@ -157,6 +158,7 @@ impl<T: Scalar> LeastSquares<T> {
 
     /// Counts a singular value as zero when it is below `cutoff` times the largest, with the
     /// columns scaled to about unit length. By default only those at rounding level are.
+    /// [`Method::Iterative`] finds no rank, and has no use for it.
     pub fn cutoff(self, cutoff: f64) -> Self {
         Self {
             cutoff: Some(cutoff),
@@ -164,7 +166,8 @@ impl<T: Scalar> LeastSquares<T> {
         }
     }
 
-    /// The family of the sketch; sparse sign by default. Sketch-and-solve in a norm other than 2
+    /// The family of the sketch. The default is sparse sign, with 4 entries in a column to
+    /// precondition from 16n rows or more, and otherwise 8. Sketch-and-solve in a norm other than 2
     /// uses it as it is, in place of [`sampling`](Self::sampling), so it should suit that norm.
     pub fn sketch(self, sketch: impl Distribution<T>) -> Self {
         Self {
@@ -258,14 +261,14 @@ impl<T: Scalar> LeastSquares<T> {
     }
 
     /// Starts sketch-and-solve on rows that arrive once, in a number that need not be known. `A`
-    /// has `columns` columns, and there are `targets` right-hand sides. See [`OnePass`].
+    /// has `columns` columns, and there are `targets` right-hand sides. See [`OnePassSketch`].
     ///
     /// # Errors
     /// If an option is out of range. Weights, norms other than 2 and families that sample rows or
     /// do not split by rows are unsupported.
-    pub fn one_pass(&self, columns: usize, targets: usize) -> Result<OnePass<T>> {
+    pub fn one_pass(&self, columns: usize, targets: usize) -> Result<OnePassSketch<T>> {
         self.check()?;
-        OnePass::new(self, columns, targets)
+        OnePassSketch::new(self, columns, targets)
     }
 
     fn run(&self, a: &dyn Operator<Elem = T>, b: ArrayView2<'_, T>) -> Result<Fit<T, Ix2>> {

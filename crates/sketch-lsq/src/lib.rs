@@ -27,7 +27,7 @@ pub use krylov::{Iterated, Krylov, Stop, lsmr, lsqr};
 pub use least_squares::{LeastSquares, lstsq};
 pub use lp::lewis_weights;
 pub use method::{Method, Sampling};
-pub use one_pass::OnePass;
+pub use one_pass::OnePassSketch;
 pub use prepared::Prepared;
 
 pub use sketch_balance::{Precondition, Preconditioner, preconditioner};

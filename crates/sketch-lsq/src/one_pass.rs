@@ -33,7 +33,7 @@ const WITNESS_ROWS: usize = 8;
 /// # Ok::<(), sketch_lsq::Error>(())
 /// ```
 #[derive(Debug, Clone)]
-pub struct OnePass<T: Scalar> {
+pub struct OnePassSketch<T: Scalar> {
     options: LeastSquares<T>,
     sketch: Sketch<T>,
     matrix: Array2<T>,
@@ -43,7 +43,7 @@ pub struct OnePass<T: Scalar> {
     rows: usize,
 }
 
-impl<T: Scalar> OnePass<T> {
+impl<T: Scalar> OnePassSketch<T> {
     pub(crate) fn new(options: &LeastSquares<T>, columns: usize, targets: usize) -> Result<Self> {
         if options.norm != 2.0 || options.weights.is_some() {
             return Err(Error::unsupported(
@@ -157,14 +157,24 @@ impl<T: Scalar> OnePass<T> {
             self.targets.view().into(),
             RowShare::whole(self.targets.nrows()),
         )?;
-        let small = Small::new(
-            &self.options,
-            (self.matrix.clone(), targets.view().to_owned()),
-            &self.witness.1,
-        )?;
+        let terms = self.rows * WITNESS_ROWS / self.matrix.nrows();
+        let sketched = (self.matrix.clone(), targets.view().to_owned());
+        let mut small = Small::new(&self.above_noise_of(terms), sketched, None)?;
+        // The witness sums every row, so it is too noisy to do more than show a loss.
+        let check = self.above_noise_of(self.rows).precondition();
+        small.lost_rank = check
+            .factor_checked(&small.factor(), &self.witness.1)?
+            .is_none();
         if small.lost_rank && self.options.redraw {
             return Err(lost_rank());
         }
         targets.restore(small.solve(&self.options)?, 1)
+    }
+
+    /// The options, with a cut-off no lower than the rounding in sums of this many terms.
+    fn above_noise_of(&self, terms: usize) -> LeastSquares<T> {
+        let noise = (T::EPSILON * (terms as f64).sqrt()).min(0.1);
+        let cutoff = self.options.cutoff.unwrap_or(0.0).max(noise);
+        self.options.clone().cutoff(cutoff)
     }
 }

@@ -68,7 +68,10 @@ struct Track<T> {
 
 impl<T: Scalar> Track<T> {
     fn update(&mut self, point: Point<T>, error: f64, levels: Levels) {
-        self.stalls = if error > self.error / 2.0 {
+        // The error is relative to the solution, so it stands still while a start that is far too
+        // long shrinks, as it does near the largest condition numbers.
+        let shrinks = norm(&point.solution) < norm(&self.current().solution) / 2.0;
+        self.stalls = if error > self.error / 2.0 && !shrinks {
             self.stalls + 1
         } else {
             0
@@ -238,7 +241,7 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
     /// The typical rounding error in `P*A*r`, for `‖r‖ = 1`.
     fn noise(&self) -> Result<f64> {
         let mut rng = self.options.seed.child("rounding").rng();
-        let norms = self.preconditioner.column_norms().iter();
+        let norms = self.preconditioner.matrix_column_norms().iter();
         let errors: Array1<T> = norms
             .map(|&norm| rng.sign::<T>() * T::from_f64(norm))
             .collect();

@@ -120,7 +120,7 @@ impl<T: Scalar> Small<T> {
                 design.sketched(&sketch)?,
                 design.sketched_targets(&sketch, targets.view())?,
             );
-            let small = Self::new(options, sketched, design)?;
+            let small = Self::new(options, sketched, Some(design))?;
             if !small.lost_rank || !options.redraw {
                 return Ok(Self { redraws, ..small });
             }
@@ -128,18 +128,21 @@ impl<T: Scalar> Small<T> {
         Err(lost_rank())
     }
 
-    /// `witness` has the null space of the whole design, and tells whether rank was lost.
+    /// `design` tells whether rank was lost. Without it, a direction that looks null is null.
     pub(crate) fn new(
         options: &LeastSquares<T>,
         (matrix, targets): (Array2<T>, Array2<T>),
-        witness: &dyn Operator<Elem = T>,
+        design: Option<&Design<'_, T>>,
     ) -> Result<Self> {
         options.monitor.report(Progress::new("factoring", 0))?;
         let both = qr_factor(&concatenate![Axis(1), matrix, targets])?;
         let (factor, _) = split_factor(&both, matrix.ncols());
-        let checked = options.precondition().factor_checked(&factor, witness)?;
-        let lost_rank = checked.is_none();
-        let preconditioner = checked.map_or_else(|| options.precondition().factor(&factor), Ok)?;
+        let check = |design| options.precondition().factor_checked(&factor, design);
+        let checked = design.map(check).transpose()?;
+        let lost_rank = matches!(checked, Some(None));
+        let preconditioner = checked
+            .flatten()
+            .map_or_else(|| options.precondition().factor(&factor), Ok)?;
         Ok(Self {
             matrix,
             targets,
@@ -148,6 +151,11 @@ impl<T: Scalar> Small<T> {
             lost_rank,
             redraws: 0,
         })
+    }
+
+    /// The triangular factor of the sketched matrix.
+    pub(crate) fn factor(&self) -> ndarray::ArrayView2<'_, T> {
+        split_factor(&self.both, self.matrix.ncols()).0
     }
 
     /// The least-squares answer, with estimates that cost no pass.
@@ -159,7 +167,7 @@ impl<T: Scalar> Small<T> {
             self.leverages()?,
             column_norms(&options.penalty().times(&solution)),
         );
-        let matrix_norm = norm(&aview1(self.preconditioner.column_norms()));
+        let matrix_norm = norm(&aview1(self.preconditioner.matrix_column_norms()));
 
         let mut summary = summary_of(
             &self.preconditioner,

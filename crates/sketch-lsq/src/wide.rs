@@ -259,7 +259,7 @@ impl<'a, T: Scalar> Wide<'a, T> {
 
     /// `‖A‖·‖x‖ + ‖b‖`.
     fn reach(&self, solution: ArrayView1<'_, T>, b: ArrayView1<'_, T>) -> f64 {
-        norm(&aview1(self.preconditioner.column_norms())) * norm(&solution) + norm(&b)
+        norm(&aview1(self.preconditioner.matrix_column_norms())) * norm(&solution) + norm(&b)
     }
 
     /// The backward error is that of Rigal and Gaches, `‖defect‖/(‖A‖·‖x‖ + ‖b‖)`.

@@ -90,7 +90,7 @@ fn checked_shape(basis: Basis, size: usize, dimension: usize, rounds: usize) -> 
         size,
         format_args!("at least 1 and at most {length}"),
     )?;
-    crate::kernel::require_room_for_plan(length)?;
+    crate::kernel::require_room_for_plan(basis, length)?;
     require_room::<[u64; 2]>("the signs and permutations", length.max(8), rounds)?;
     Ok(Shape {
         basis,

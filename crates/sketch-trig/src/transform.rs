@@ -68,7 +68,7 @@ impl<T: Scalar> Transform<T> {
             length,
             "at least 1",
         )?;
-        require_room_for_plan(length)?;
+        require_room_for_plan(basis, length)?;
         Ok(Self(Arc::new((kernels::<T>().plan)(basis, length))))
     }
 

@@ -179,3 +179,13 @@ fn a_zero_matrix_and_options_out_of_range_are_errors() {
         );
     }
 }
+
+#[test]
+fn the_rounding_of_long_sums_is_not_taken_for_rank() {
+    let mut a = gaussian::<f64>(1_000_000, 3, 0).unwrap();
+    let sum = &a.column(0) + &a.column(1);
+    a.column_mut(2).assign(&sum);
+    assert_eq!(balance(&a).unwrap().rank(), 2);
+    // Scores add up to the rank.
+    assert!((sketch_core::leverage_scores(&a).unwrap().sum() - 2.0).abs() < 1e-6);
+}

@@ -2,9 +2,8 @@
 
 use std::ops::{Deref, DerefMut};
 
+use super::lanes::CACHE_LINE;
 use crate::Scalar;
-
-const CACHE_LINE: usize = 64;
 
 /// Zeros whose vectors never straddle two cache lines.
 pub(super) struct Aligned<T> {

@@ -7,7 +7,7 @@
 use ndarray::{ArrayView2, Axis};
 use pulp::{Arch, Simd};
 
-use super::lanes::{Lanes, add_scaled, lane_count, prefetch, vectorized};
+use super::lanes::{CACHE_LINE, Lanes, add_scaled, lane_count, prefetch, vectorized};
 use super::steps;
 use crate::Scalar;
 
@@ -16,7 +16,6 @@ const TILE_ROWS: usize = 6;
 /// Terms summed at a time when a row's entries are contiguous, and when they are far apart.
 const NEAR_DEPTH: usize = 256;
 const FAR_DEPTH: usize = 48;
-const CACHE_LINE: usize = 64;
 
 /// Rows in a band that is read twice, the second time from cache.
 pub(super) fn band_height<T: Scalar>(a: ArrayView2<'_, T>) -> usize {

@@ -6,6 +6,8 @@ use sketch_dense::{Complex32, Complex64};
 
 use crate::Scalar;
 
+pub(super) const CACHE_LINE: usize = 64;
+
 pub(super) trait Lanes: Scalar {
     type Vector<S: Simd>: Pod;
 
@@ -93,12 +95,27 @@ pub(super) fn add_scaled<T: Lanes, S: Simd, const N: usize>(
 
 /// Asks for the cache line at `address`, which need not be valid.
 #[inline(always)]
-#[allow(unsafe_code)]
 pub(super) fn prefetch<T>(address: *const T) {
+    prefetch_to::<T, true>(address);
+}
+
+/// As [`prefetch`], but only into the second-level cache, for a line that is needed later.
+#[inline(always)]
+pub(super) fn prefetch_far<T>(address: *const T) {
+    prefetch_to::<T, false>(address);
+}
+
+#[inline(always)]
+#[allow(unsafe_code)]
+fn prefetch_to<T, const NEAREST: bool>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch reads nothing and cannot fault, and every x86-64 processor has SSE.
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+        use std::arch::x86_64::{_MM_HINT_T0, _MM_HINT_T1, _mm_prefetch};
+        match NEAREST {
+            true => _mm_prefetch::<_MM_HINT_T0>(address.cast()),
+            false => _mm_prefetch::<_MM_HINT_T1>(address.cast()),
+        }
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;

@@ -9,7 +9,6 @@ mod dense_block;
 mod dense_vector;
 mod generated;
 mod lanes;
-mod read_ahead;
 mod sign_dense;
 mod sign_panels;
 mod sign_sparse;
@@ -17,13 +16,13 @@ mod sparse_block;
 mod sweep;
 #[cfg(test)]
 mod tests;
+mod transposer;
 
 use std::ops::Range;
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 use pulp::Arch;
-use rayon::prelude::*;
-use sketch_dense::{Complex32, Complex64, on_one_thread, select_for};
+use sketch_dense::{Complex32, Complex64, run_tasks, select_for};
 use sprs::CsMat;
 
 pub(crate) use generated::Fill;
@@ -69,28 +68,6 @@ instantiate!(SINGLE: f32, DOUBLE: f64, COMPLEX_SINGLE: Complex32, COMPLEX_DOUBLE
 
 pub(crate) fn kernels<T: Scalar>() -> &'static Kernels<T> {
     select_for::<T, _>([&SINGLE, &DOUBLE, &COMPLEX_SINGLE, &COMPLEX_DOUBLE])
-}
-
-/// `work` on each task, with a thread for each if there are several.
-fn run_tasks<Task: Send, R: Send>(tasks: Vec<Task>, work: impl Fn(Task) -> R + Sync) -> Vec<R> {
-    let mut slots: Vec<_> = tasks.into_iter().map(|task| (Some(task), None)).collect();
-    let cells: Vec<_> = slots.iter_mut().map(std::sync::Mutex::new).collect();
-    for_each_index(cells.len(), &|index| {
-        let mut slot = cells[index].lock().expect("each slot is locked once");
-        slot.1 = slot.0.take().map(&work);
-    });
-    drop(cells);
-    slots.into_iter().filter_map(|(_, result)| result).collect()
-}
-
-/// Not generic, so that rayon's machinery is compiled once for all of the kernels.
-fn for_each_index(count: usize, work: &(dyn Fn(usize) + Sync)) {
-    match count {
-        1 => work(0),
-        _ => (0..count)
-            .into_par_iter()
-            .for_each(|index| on_one_thread(|| work(index))),
-    }
 }
 
 /// `range` in consecutive ranges of `step`, of which the last may be shorter.

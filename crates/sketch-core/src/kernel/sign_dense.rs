@@ -1,4 +1,4 @@
-//! A sparse sign sketch of a dense matrix: the choice of kernel, and the two for few signs.
+//! A sparse sign sketch of a dense matrix: the choice of kernel, and those for special shapes.
 
 use ndarray::{ArrayView2, ArrayViewMut2, Axis, aview1, s};
 use pulp::{Arch, Simd};
@@ -30,15 +30,16 @@ pub(super) fn add_product<T: Lanes>(
     if signs == 1 && a.stride_of(Axis(1)) == 1 && columns * size_of::<T>() >= LONG_ROW_BYTES {
         return gather_rows(arch, sketch, offset, a, out, threads);
     }
-    let by_columns = columns < NARROWEST_PANEL || signs == 1 && a.stride_of(Axis(0)) == 1;
+    let by_columns = columns < NARROWEST_PANEL;
     let add = |offset, a: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>| match by_columns {
         true => scatter_columns(sketch, offset, a, out),
+        false if a.nrows() * signs < out.nrows() => scatter_rows(sketch, offset, a, out),
         false => sign_panels::add_product(arch, sketch, offset, a, out),
     };
     let unit = if by_columns {
         1
     } else {
-        sign_panels::PANEL_BYTES / size_of::<T>()
+        sign_panels::PACKED_BYTES / size_of::<T>()
     };
     if threads == 1 || columns >= 4 * unit * threads || a.nrows() < 4 * threads * out.nrows() {
         // Threads that own columns need no sums of their own.
@@ -56,6 +57,22 @@ pub(super) fn add_product<T: Lanes>(
             sum
         });
         sums.iter().for_each(|sum| out += sum);
+    }
+}
+
+/// Adds a few rows straight to their targets, so that the rest of a large result is not touched.
+fn scatter_rows<T: Lanes>(
+    sketch: &SignPattern,
+    offset: usize,
+    a: ArrayView2<'_, T>,
+    mut out: ArrayViewMut2<'_, T>,
+) {
+    let weights = sketch.weights::<T>();
+    for (row, entries) in (offset..).zip(a.rows()) {
+        for code in sketch.bands().iter().map(|band| band.code(row) as usize) {
+            out.row_mut(code >> 1)
+                .scaled_add(weights[code & 1], &entries);
+        }
     }
 }
 

@@ -14,6 +14,9 @@ pub(super) fn add_product<T: Lanes>(
     out: &mut [T],
     width: usize,
 ) {
+    if x.is_empty() || out.is_empty() {
+        return;
+    }
     let arch = if width == 1 { Arch::Scalar } else { arch };
     vectorized!(arch, <T> |simd: S, a: SparseView<'a, T>, x: &'a [T], out: &'a mut [T], width: usize| {
         with_indices!(a.positions, positions => add_lines::<T, S, _>(simd, a, positions, x, out, width));

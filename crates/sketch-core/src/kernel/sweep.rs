@@ -18,6 +18,12 @@ use crate::{Scalar, Storage};
 const PANEL_BYTES: usize = 256;
 /// A dense matrix times a wider block goes to the backend, which then hides the cost of packing.
 const WIDEST_BLOCK_BYTES: usize = 4 * PANEL_BYTES;
+/// A matrix this small is in cache, where the backend beats a second sweep.
+const CACHED_BYTES: usize = 4 << 20;
+/// A dense matrix is cut into tasks of this many rows, a few for each thread, so that a thread that
+/// falls behind holds up no other.
+const TASK_ROWS: usize = 8192;
+const MOST_TASKS_PER_THREAD: usize = 8;
 /// Rows whose contributions are summed apart before they join the total, to limit rounding.
 const ROWS_PER_PARTIAL_SUM: usize = 2048;
 
@@ -220,6 +226,8 @@ pub(super) fn add_gradient<T: Lanes>(
 fn has_dense_kernel<T: Scalar>(dense: ArrayView2<'_, T>, width: usize) -> bool {
     let widest = if T::IS_COMPLEX {
         1
+    } else if dense.len() <= CACHED_BYTES / size_of::<T>() {
+        PANEL_BYTES / size_of::<T>()
     } else {
         WIDEST_BLOCK_BYTES / size_of::<T>()
     };
@@ -297,7 +305,11 @@ impl<'a, T: Lanes> Sweep<'a, T> {
             threads = threads.min(entries / (2 * columns).max(1)).max(1);
         }
         let ranges = match self.a {
-            Storage::Dense(_) => steps(0..rows, rows.div_ceil(threads)).collect(),
+            Storage::Dense(_) if threads == 1 => steps(0..rows, rows).collect(),
+            Storage::Dense(_) => {
+                let each = (rows / (threads * TASK_ROWS)).clamp(1, MOST_TASKS_PER_THREAD);
+                steps(0..rows, rows.div_ceil(threads * each)).collect()
+            }
             Storage::Sparse(sparse) => sparse.balanced_ranges(threads),
         };
         let mut tasks = Vec::new();

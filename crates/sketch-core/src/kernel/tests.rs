@@ -131,6 +131,7 @@ fn check_small<T: Lanes>() {
         (49, 7),
         (13, 301),
         (301, 53),
+        (37, 149),
     ] {
         for width in [1, 2, 5, 16, 29, 70] {
             check_sweeps::<T>(shape, width);
@@ -150,6 +151,15 @@ fn small_odd_sizes_match_the_schoolbook_sum() {
 }
 
 #[test]
+fn a_matrix_with_no_rows_or_no_columns_gives_zero() {
+    for shape in [(3, 0), (0, 3)] {
+        for width in [1, 12, 29] {
+            check_sweeps::<f64>(shape, width);
+        }
+    }
+}
+
+#[test]
 fn sizes_that_span_bands_and_threads_match_the_schoolbook_sum() {
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(3)
@@ -163,6 +173,8 @@ fn sizes_that_span_bands_and_threads_match_the_schoolbook_sum() {
         check_signs::<f64>((2_101, 601), 67, 8);
         check_signs::<f64>((20_011, 13), 67, 8);
         check_signs::<f64>((140_001, 2), 67, 3);
+        check_signs::<f32>((70_001, 5), 30_011, 8);
+        check_sweeps::<f64>((50_021, 33), 1);
     });
 }
 

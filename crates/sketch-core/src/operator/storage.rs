@@ -1,13 +1,14 @@
 //! The entries of a matrix or of a block of its rows, borrowed.
 
 use ndarray::{ArrayView2, ArrayViewMut2, Axis};
-use rayon::prelude::*;
-use sketch_dense::{Complex64, column_norms, first_non_finite, thread_count};
+use sketch_dense::{Complex64, column_norms, first_non_finite, run_tasks, thread_count};
 
 use super::{Kind, SparseView};
 use crate::{Error, Result, Scalar};
 
 /// Borrowed entries, dense or sparse. It is an [`Operator`](crate::Operator) itself.
+///
+/// There will be no third variant: every kernel, yours too, must be able to read every matrix.
 #[derive(Debug, Clone, Copy)]
 pub enum Storage<'a, T> {
     /// A view of any strides.
@@ -110,7 +111,7 @@ fn dense_column_norms<T: Scalar>(dense: ArrayView2<'_, T>) -> Vec<f64> {
     let bands: Vec<_> = dense.axis_chunks_iter(Axis(0), height).collect();
     let parts: Vec<_> = match bands.len() {
         0 | 1 => return column_norms(&dense),
-        _ => bands.par_iter().map(|band| column_norms(band)).collect(),
+        _ => run_tasks(bands, |band| column_norms(&band)),
     };
     parts.iter().fold(vec![0.0; dense.ncols()], |norms, part| {
         join_norms(norms, part)

@@ -60,8 +60,9 @@ impl<T: Scalar> Sketch<T> {
         &*self.0
     }
 
-    /// `S·A` for a matrix, or `S·b` for a vector. Stored entries are read once and not copied. A
-    /// matrix-free operator pays `min(size, columns)` products.
+    /// `S·A` for a matrix, or `S·b` for a vector. Dense entries are read once and not copied; a
+    /// sparse matrix may be copied once to the other format. A matrix-free operator pays
+    /// `min(size, columns)` products, as does an adaptor under a sketch that does not split by rows.
     pub fn apply<A: SketchInput<T> + ?Sized>(&self, a: &A) -> Result<A::Output> {
         a.sketched_by(self)
     }

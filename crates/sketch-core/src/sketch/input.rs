@@ -6,13 +6,12 @@ use super::Sketch;
 use crate::{Columns, Operator, Result, Scalar};
 
 /// An argument of [`Sketch::apply`]: any [`Operator`], which gives a matrix, or a vector, which
-/// gives a vector.
+/// gives a vector. For a type of your own, implement [`Operator`].
 pub trait SketchInput<T: Scalar> {
     /// `Array2<T>` or `Array1<T>`.
     type Output;
 
-    /// `sketch · self`.
-    #[doc(hidden)]
+    /// `sketch · self`, as [`Sketch::apply`] returns it.
     fn sketched_by(&self, sketch: &Sketch<T>) -> Result<Self::Output>;
 }
 

@@ -11,13 +11,15 @@ fn empty(seed: u64) -> Accumulator<f64> {
 fn blocks_in_any_order_and_format_add_up_to_the_whole_sketch() {
     let a = random::<f64>(50, 3);
     let (mut first, mut second) = (empty(4), empty(4));
-    first.add(41, &a.slice(s![41.., ..])).unwrap();
-    second.add(7, &to_csr(&a.slice(s![7..30, ..]))).unwrap();
-    first.add(0, &a.slice(s![..7, ..])).unwrap();
-    first.add(20, &a.slice(s![20..20, ..])).unwrap();
+    first.add_rows(41, &a.slice(s![41.., ..])).unwrap();
+    second
+        .add_rows(7, &to_csr(&a.slice(s![7..30, ..])))
+        .unwrap();
+    first.add_rows(0, &a.slice(s![..7, ..])).unwrap();
+    first.add_rows(20, &a.slice(s![20..20, ..])).unwrap();
     first.merge(&second).unwrap();
     assert!(matches!(first.finish(), Err(Error::MissingRows { rows }) if rows == (30..41)));
-    first.add(30, &a.slice(s![30..41, ..])).unwrap();
+    first.add_rows(30, &a.slice(s![30..41, ..])).unwrap();
     let whole = SparseSign::new()
         .draw(12, 50, Seed::new(4))
         .unwrap()
@@ -30,22 +32,22 @@ fn blocks_in_any_order_and_format_add_up_to_the_whole_sketch() {
 fn a_refused_block_changes_nothing() {
     let a = random::<f64>(50, 3);
     let mut sum = empty(0);
-    sum.add(0, &a.slice(s![..30, ..])).unwrap();
-    let overlapping = sum.add(25, &a.slice(s![25.., ..]));
+    sum.add_rows(0, &a.slice(s![..30, ..])).unwrap();
+    let overlapping = sum.add_rows(25, &a.slice(s![25.., ..]));
     assert!(matches!(overlapping, Err(Error::OverlappingRows { rows }) if rows == (25..30)));
     assert!(matches!(
         sum.merge(&sum.clone()),
         Err(Error::OverlappingRows { .. })
     ));
     assert!(matches!(
-        sum.add(30, &a),
+        sum.add_rows(30, &a),
         Err(Error::InvalidParameter { .. })
     ));
     assert!(matches!(
-        sum.add(30, &a.slice(s![30.., ..2])),
+        sum.add_rows(30, &a.slice(s![30.., ..2])),
         Err(Error::ShapeMismatch { .. })
     ));
-    let spoilt = sum.add(30, &(&a.slice(s![30.., ..]) * f64::NAN));
+    let spoilt = sum.add_rows(30, &(&a.slice(s![30.., ..]) * f64::NAN));
     assert!(matches!(
         spoilt,
         Err(Error::NonFinite {
@@ -54,7 +56,7 @@ fn a_refused_block_changes_nothing() {
             ..
         })
     ));
-    sum.add(30, &a.slice(s![30.., ..])).unwrap();
+    sum.add_rows(30, &a.slice(s![30.., ..])).unwrap();
     assert_close(&sum.finish().unwrap(), &sum.sketch().apply(&a).unwrap());
 }
 
@@ -81,5 +83,8 @@ fn accumulators_with_other_settings_do_not_merge() {
         );
     }
     let haar = Accumulator::<f64>::new(&Haar::new(), 12, (50, 3), 0);
-    assert!(matches!(haar, Err(Error::NotSplittable { family: "Haar" })));
+    assert!(matches!(
+        haar,
+        Err(Error::NotSplittable { family: "Haar", .. })
+    ));
 }

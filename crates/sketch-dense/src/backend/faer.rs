@@ -9,11 +9,12 @@ use faer::linalg::{evd, matmul, svd, triangular_solve};
 use faer::traits::ComplexField;
 use faer::{Accum, Conj, MatMut, MatRef, Par};
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, s};
-use rayon::prelude::*;
 
 use super::{Eigen, Svd, Triangle};
 use crate::storage::copy_in_tiles;
-use crate::{Error, Factor, Result, Scalar, thread_count, to_adjoint, zeros_column_major};
+use crate::{
+    Error, Factor, Result, Scalar, run_tasks, thread_count, to_adjoint, zeros_column_major,
+};
 
 pub(super) const NAME: &str = "faer";
 pub(super) const OWNS_THREADS: bool = false;
@@ -88,11 +89,7 @@ pub(super) fn lower_gram<T: Native>(a: ArrayView2<'_, T>) -> Array2<T> {
     let shares: Vec<_> = a
         .axis_chunks_iter(Axis(0), rows.div_ceil(threads))
         .collect();
-    let parts: Vec<_> = shares
-        .into_par_iter()
-        .map(|share| gram_in_bands(share, Par::Seq))
-        .collect();
-    parts
+    run_tasks(shares, |share| gram_in_bands(share, Par::Seq))
         .into_iter()
         .reduce(|sum, part| sum + part)
         .expect("the matrix has rows")

@@ -1,12 +1,9 @@
 //! Operations on blocks of column vectors.
 
 use ndarray::{Array2, ArrayRef2, ArrayView2, ArrayViewMut2, Axis, s};
-use rayon::prelude::*;
 use sketch_core::memory::try_zeros;
 use sketch_core::{Error, Result, RowShare, Scalar, SeededRng, orthonormalize};
-use sketch_dense::{
-    add_product, adjoint, column_norms, norm, on_one_thread, product, thread_count,
-};
+use sketch_dense::{add_product, adjoint, column_norms, norm, product, run_tasks, thread_count};
 
 use super::small_svd::small_svd;
 use crate::factors::widened;
@@ -73,16 +70,15 @@ pub(crate) fn multiply_in_place<T: Scalar>(
 ) {
     let threads = thread_count(block.len().saturating_mul(mixing.ncols()));
     let height = (BAND_ENTRIES / mixing.nrows().max(1)).max(256);
-    let mut bands: Vec<_> = block.axis_chunks_iter_mut(Axis(0), height).collect();
-    let multiply = |band: &mut ArrayViewMut2<'_, T>| {
+    let bands: Vec<_> = block.axis_chunks_iter_mut(Axis(0), height).collect();
+    let multiply = |mut band: ArrayViewMut2<'_, T>| {
         let mixed = product(band.view(), mixing);
         band.slice_mut(s![.., ..mixing.ncols()]).assign(&mixed);
     };
     if threads == 1 || bands.len() < 2 * threads {
-        return bands.iter_mut().for_each(multiply);
+        return bands.into_iter().for_each(multiply);
     }
-    let alone = |band: &mut ArrayViewMut2<'_, T>| on_one_thread(|| multiply(band));
-    bands.par_iter_mut().for_each(alone);
+    run_tasks(bands, multiply);
 }
 
 /// `(Q, R)` of a block that every process holds whole.

@@ -80,7 +80,7 @@ pub(crate) fn solve_whole<T: Scalar>(
     )?;
     let (rank, column_norms) = (
         preconditioner.rank(),
-        preconditioner.column_norms().to_vec(),
+        preconditioner.matrix_column_norms().to_vec(),
     );
     drop(factored);
 

@@ -56,17 +56,17 @@ fn complex_double_precision_is_backward_stable() {
     check_grid::<Complex64>((800, 24), &[0, 4, 8, 11, 14]);
 }
 
-/// Here rounding decides each round's outcome, so many shapes try many roundings. The solver may
-/// redraw its sketch on the way.
+/// Here rounding decides each round's outcome, so many shapes try many roundings.
 #[test]
 fn refinement_outlasts_a_stalled_round_at_the_largest_condition() {
-    for rows in 790..810 {
+    for rows in 750..810 {
         for residual in [1e-8, 1e-14] {
             let problem = least_squares::<Complex64>(rows, 24, 1e14, residual, 3).unwrap();
             let (a, b, _) = problem.into_parts();
             let fit = by(Method::Precondition).solve(&a, &b).unwrap();
             let error = Oracle::new(&a).backward_error(&b, fit.solution());
             assert!(error <= 1e-15 && fit.converged(), "{rows} rows: {error:e}");
+            assert_eq!(fit.redraws(), 0, "{rows} rows");
         }
     }
 }

@@ -184,3 +184,16 @@ fn a_stream_refuses_what_it_cannot_do_and_names_a_bad_row() {
         "unspoilt",
     );
 }
+
+#[test]
+fn one_pass_finds_the_rank_of_a_very_tall_block() {
+    let mut a = sketch_gallery::gaussian::<f64>(1_000_000, 4, 0).unwrap();
+    let b = &a.column(0) * 3.0 + &a.column(3) * 0.01;
+    let sum = &a.column(0) + &a.column(1);
+    a.column_mut(2).assign(&sum);
+    let mut stream = LeastSquares::new().one_pass(3, 1).unwrap();
+    stream.push(&a.slice(s![.., ..3]), &b).unwrap();
+    let fit = stream.finish().unwrap();
+    assert_eq!(fit.rank(), Some(2));
+    assert!(norm(&(fit.solution() - &array![[2.0], [-1.0], [1.0]])) < 0.02);
+}

@@ -13,8 +13,8 @@ mod plan;
 mod tests;
 
 use ndarray::{ArrayView2, ArrayViewMut2, Axis};
-use rayon::prelude::*;
 use sketch_core::{Complex32, Complex64, Result, Scalar, Seed, Sketch};
+use sketch_dense::run_tasks;
 use sketch_dense::{select_for, thread_count};
 
 pub(crate) use decimated::Decimated;
@@ -84,10 +84,10 @@ pub(crate) fn share_columns<T: Scalar>(
     );
     let width = columns.div_ceil(threads).next_multiple_of(grain);
     if width < columns {
-        let shares = out.axis_chunks_iter_mut(Axis(1), width).into_par_iter();
-        shares
-            .enumerate()
-            .for_each(|(index, share)| work(index * width, share));
+        let shares = out.axis_chunks_iter_mut(Axis(1), width).enumerate();
+        run_tasks(shares.collect(), |(index, share)| {
+            work(index * width, share)
+        });
     } else if columns > 0 {
         work(0, out);
     }

@@ -48,9 +48,11 @@ pub(crate) enum Direction {
     Inverse,
 }
 
-/// Tables and lines take about this many complex numbers for each entry of a transform.
-pub(crate) fn require_room_for_plan(length: usize) -> Result<()> {
-    require_room::<[Complex64; 8]>("the transform", length, 1)
+/// Tables and lines take about this many complex numbers for each entry of a transform. The
+/// Hadamard transform has no tables.
+pub(crate) fn require_room_for_plan(basis: Basis, length: usize) -> Result<()> {
+    let numbers = if basis == Basis::Hadamard { 1 } else { 8 };
+    require_room::<Complex64>("the transform", length, numbers)
 }
 
 /// The entry of the input that is at `place` when the FFT of a cosine transform starts.
