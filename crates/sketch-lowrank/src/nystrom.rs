@@ -6,7 +6,7 @@ use sketch_dense::{hermitian_eigen, norm, product, to_adjoint};
 
 use crate::TruncatedEigen;
 use crate::eigen::{hermitian_core, hermitian_factors, square_problem};
-use crate::engine::accuracy::largest_relative_error;
+use crate::engine::accuracy::error_from_missed;
 use crate::engine::blocks::{factor_whole, scale_columns};
 use crate::engine::residual::norm_of;
 use crate::engine::small_svd::small_svd;
@@ -107,7 +107,8 @@ impl<T: Scalar> Nystrom<T> {
         let whole = hermitian_factors(&values, vectors)?;
         let missed = problem.residual_of(&whole)?.norm;
         let (kept, dropped) = values.split_at(self.rank);
-        let value_error = largest_relative_error::<T>(kept, std::iter::repeat(missed), order);
+        let value_error =
+            error_from_missed::<T>(kept, missed, missed.hypot(norm_of(&values)), order);
         let factors = whole.truncate(self.rank)?;
         // What was missed and what is dropped are both semidefinite, so they are not orthogonal.
         let residual = match norm_of(dropped) > 0.1 * missed && missed > 0.1 * norm_of(dropped) {

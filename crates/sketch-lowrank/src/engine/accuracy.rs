@@ -41,6 +41,19 @@ pub(crate) fn largest_relative_error<T: Scalar>(
         .fold(0.0, f64::max)
 }
 
+/// The same for the values of an approximation that misses `missed` of a matrix of norm `whole`. By
+/// Weyl's inequality none moves by more than that, so a zero is right only if little was missed.
+pub(crate) fn error_from_missed<T: Scalar>(
+    values: &[f64],
+    missed: f64,
+    whole: f64,
+    order: usize,
+) -> f64 {
+    let has_zero = values[values.len() - 1].abs() <= zero_level::<T>(values[0].abs(), order);
+    let of_zeros = f64::from(has_zero && missed > T::EPSILON.sqrt() * whole);
+    largest_relative_error::<T>(values, std::iter::repeat(missed), order).max(of_zeros)
+}
+
 /// The error of `value`, from that of its square.
 pub(crate) fn error_of_root(value: f64, squared_error: f64) -> f64 {
     super::residual::ratio(

@@ -54,10 +54,7 @@ impl<T: Scalar> Problem<'_, T> {
             r = qr_factor(&joined(&r.t(), &qr_factor(&image)?.t()).t())?;
             Ok(())
         })?;
-        match self.share().is_distributed() {
-            true => Ok(qr_factor(&self.share().stack(&r)?.0)?),
-            false => Ok(r),
-        }
+        self.share().merged_qr_factor(&r)
     }
 
     /// The squared norm of each column of `A·x`.
@@ -99,7 +96,16 @@ impl<T: Scalar> Problem<'_, T> {
             self.count(MULTIPLYING)?;
             return show(self.a);
         }
-        self.for_each_band(width, &mut |band| show(&band))
+        self.for_each_band(width, &mut |band| match band {
+            // Made dense in one piece, it would be as large as the dense matrix.
+            Storage::Sparse(sparse) if x.is_none() && !sparse.is_csr() => {
+                let by_rows = sparse.to_csr();
+                in_bands(Storage::Sparse(by_rows.view().into()), width, &mut |band| {
+                    show(&band)
+                })
+            }
+            _ => show(&band),
+        })
     }
 
     /// Shows the rows, not scaled, in bands whose product with `width` vectors is small.
@@ -109,18 +115,25 @@ impl<T: Scalar> Problem<'_, T> {
         visit: &mut dyn FnMut(Storage<'_, T>) -> Result<()>,
     ) -> Result<()> {
         self.count(MULTIPLYING)?;
-        let height = (BAND_ENTRIES / width.max(1)).max(4 * width);
-        row_blocks::visit(self.a, &mut |rows, block| {
-            if matches!(block, Storage::Sparse(sparse) if !sparse.is_csr()) {
-                return visit(block);
-            }
-            (0..rows.len()).step_by(height).try_for_each(|start| {
-                let band = start..rows.len().min(start + height);
-                visit(match &block {
-                    Storage::Dense(dense) => Storage::Dense(dense.slice(s![band, ..])),
-                    Storage::Sparse(sparse) => Storage::Sparse(sparse.slice_lines(band)),
-                })
-            })
+        row_blocks::visit(self.a, &mut |_, block| match block {
+            Storage::Sparse(sparse) if !sparse.is_csr() => visit(block),
+            _ => in_bands(block, width, visit),
         })
     }
+}
+
+/// Shows a dense or CSR block in bands of rows.
+fn in_bands<T: Scalar>(
+    block: Storage<'_, T>,
+    width: usize,
+    visit: &mut dyn FnMut(Storage<'_, T>) -> Result<()>,
+) -> Result<()> {
+    let (rows, height) = (block.dim().0, (BAND_ENTRIES / width.max(1)).max(4 * width));
+    (0..rows).step_by(height).try_for_each(|start| {
+        let band = start..rows.min(start + height);
+        visit(match &block {
+            Storage::Dense(dense) => Storage::Dense(dense.slice(s![band, ..])),
+            Storage::Sparse(sparse) => Storage::Sparse(sparse.slice_lines(band)),
+        })
+    })
 }

@@ -65,7 +65,8 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
                     krylov = self.start(width)?;
                     continue;
                 }
-                Some(first) => ritz.doubt_values_after(first, rank),
+                // Any later value might be one more copy.
+                Some(first) => ritz.doubt_values(first..rank, ritz.values[first].abs()),
                 None => {}
             }
             return self.krylov.insert(krylov).expanded(&ritz, rank);
@@ -108,8 +109,10 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
                 && (unchecked_work >= EIGEN_COST * (size as f64).powi(3)
                     || 4 * size >= 5 * checked_size);
             if must_stop || is_full || is_worth_a_check {
-                let ritz = krylov.ritz_pairs()?;
-                if self.is_accurate(&ritz, rank) || must_stop {
+                let mut ritz = krylov.ritz_pairs()?;
+                let rival = self.rival(&ritz, rank);
+                if self.is_accurate(&ritz, rank) && rival.is_none() || must_stop {
+                    ritz.doubt_values(0..rank, rival.unwrap_or(0.0));
                     return Ok(ritz);
                 }
                 if is_full {
@@ -134,6 +137,18 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
             .all(|((value, &error), &residual)| {
                 error <= noise.max(self.tolerance * value.abs()) || residual <= noise
             })
+    }
+
+    /// The size that a value at the other end of an indefinite spectrum may still reach, if it would
+    /// then displace a wanted one. A lone value converges long before the edge of a crowd does.
+    fn rival(&self, ritz: &Eigenpairs<T>, rank: usize) -> Option<f64> {
+        let last = ritz.values[rank - 1];
+        let index = (rank..ritz.values.len())
+            .find(|&index| ritz.values[index].signum() != last.signum())
+            .filter(|_| self.product == Product::Plain)?;
+        let reach = ritz.values[index].abs() + ritz.residuals[index].min(ritz.errors[index]);
+        let allowed = last.abs() * (1.0 + self.tolerance) + eigenvalue_noise::<T>(ritz.values[0]);
+        (reach > allowed).then_some(reach)
     }
 
     fn is_out_of_passes(&self) -> bool {
@@ -205,10 +220,10 @@ impl<T: Scalar> Eigenpairs<T> {
         })
     }
 
-    /// Any value after `first` might be one more copy of it.
-    fn doubt_values_after(&mut self, first: usize, rank: usize) {
-        for index in first..rank {
-            let shortfall = self.values[first].abs() - self.values[index].abs();
+    /// Allows that each of these values should be as large as `size`.
+    fn doubt_values(&mut self, indices: std::ops::Range<usize>, size: f64) {
+        for index in indices {
+            let shortfall = size - self.values[index].abs();
             self.errors[index] = self.errors[index].max(shortfall);
         }
     }

@@ -11,7 +11,7 @@ use sketch_dense::{add_product, column_norms, norm, power_of_two_near, product, 
 
 use super::recover::Measured;
 use super::{OnePass, Recovery};
-use crate::engine::accuracy::largest_relative_error;
+use crate::engine::accuracy::error_from_missed;
 use crate::engine::blocks::{scale, scale_columns};
 use crate::engine::residual::{Residual, norm_of};
 use crate::settings::require_rank;
@@ -256,12 +256,11 @@ impl<T: Scalar> OnePassSketch<T> {
             Goal::Rank(rank) => require_rank(rank, values.len()).map(|()| rank)?,
             Goal::MaxError(error) => 1 + best_index(&errors, error * whole),
         };
-        // By Weyl's inequality, no value moves by more than the norm of what was missed.
-        let missed = std::iter::repeat(errors[values.len() - 1].norm);
         Ok(Outcome {
-            value_error: largest_relative_error::<T>(
+            value_error: error_from_missed::<T>(
                 &values[..rank],
-                missed,
+                errors[values.len() - 1].norm,
+                whole,
                 self.shape.0.saturating_add(self.shape.1),
             ),
             factors: factors.truncate(rank)?,

@@ -12,6 +12,7 @@ use crate::factors::operator_through;
 /// Columns or rows of a matrix: sparse if the matrix is, and otherwise dense. It is an
 /// [`Operator`](crate::Operator).
 #[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
 pub enum Submatrix<T: Scalar> {
     /// From a dense or matrix-free operator.
     Dense(Array2<T>),

@@ -45,7 +45,8 @@ pub enum Method {
     Subspace,
     /// A recovery from sketches that read the matrix once; see [`OnePass`].
     OnePass,
-    /// A dense factorisation of order `min(m, n)`, built without copying the matrix.
+    /// A dense factorisation of order `min(m, n)`, built a band of rows at a time. A matrix-free
+    /// or centred sparse operator has no bands, and is made dense if its small values need that.
     Exact,
 }
 

@@ -70,3 +70,31 @@ fn nystrom_stays_below_the_matrix_and_knows_its_error() {
         assert!(true_error(&a, &top) < 2.0 * best_error(&values, 8));
     }
 }
+
+#[test]
+fn a_lone_value_does_not_hide_a_larger_one_at_the_other_end() {
+    let values = spectrum(
+        20_000,
+        |i| if i == 0.0 { 1.0 } else { -1.01 * i / 19_999.0 },
+    );
+    let top = eigh(&diagonal::<f64>(&values), 1).unwrap();
+    assert!(
+        top.converged() && (top.values()[0] + 1.01).abs() <= 1.01e-3,
+        "{}",
+        top.values()
+    );
+}
+
+#[test]
+fn a_sketch_that_sees_nothing_has_not_converged() {
+    let a = diagonal::<f64>(&spectrum(1000, |i| f64::from(i == 0.0)));
+    let sampling = sketch_core::RowSampling::uniform;
+    let top = Nystrom::rank(1).sketch(sampling()).compute(&a).unwrap();
+    assert!(top.values()[0] == 0.0 && !top.converged());
+    let top = Svd::rank(1)
+        .method(Method::OnePass)
+        .sketch(sampling())
+        .compute(&a)
+        .unwrap();
+    assert!(top.singular_values()[0] == 0.0 && !top.converged());
+}
