@@ -25,7 +25,7 @@ const POWER_STEPS: usize = 30;
 /// let sketch = CountSketch::new().draw(20, 200, Seed::new(1))?;
 /// let run = GradientDescent::new().solve_sketched(&a, &b, &sketch)?;
 /// // The sketched system is solved, and the original is not.
-/// assert!(run.converged() && run.residuals()[run.iterations()] > 0.5 * run.residuals()[0]);
+/// assert!(run.converged() && run.history()[run.iterations()] > 0.5 * run.history()[0]);
 /// # Ok::<(), sketch_lsq::Error>(())
 /// ```
 #[derive(Debug, Clone)]
@@ -206,12 +206,12 @@ impl<T> Descent<T> {
     }
 
     /// `‖b − Ax‖` at the start and after each step.
-    pub fn residuals(&self) -> &[f64] {
+    pub fn history(&self) -> &[f64] {
         &self.residuals
     }
 
     /// `‖Sb − SAx‖` at the same points, if there was a sketch.
-    pub fn sketched_residuals(&self) -> Option<&[f64]> {
+    pub fn sketched_history(&self) -> Option<&[f64]> {
         self.sketched_residuals.as_deref()
     }
 

@@ -257,6 +257,11 @@ impl<T: Scalar> Krylov<T> {
                     .hypot(norm(&(before.short - &residual.short)));
                 change = change.min((moved / length).hypot(level * matrix_norm));
             }
+            // A run cannot move outside its preconditioner's range, but the gradient shows what is
+            // left there. This is the least that the Karlson–Waldén estimate can be.
+            let stacked = matrix_norm.hypot(system.ridge.weight.sqrt());
+            let least = norm(&residual.gradient) / length.hypot(residual.norm / stacked) / stacked;
+            change = change.max(least);
             result.backward_error = if change > 0.0 {
                 change / matrix_norm
             } else {

@@ -11,11 +11,11 @@ fn each_step_shrinks_a_component_by_the_known_factor() {
     let run = GradientDescent::new()
         .solve(&array![[2.0, 0.0], [0.0, 1.0]], &array![0.0, 1.0])
         .unwrap();
-    for (step, residual) in run.residuals().iter().enumerate() {
+    for (step, residual) in run.history().iter().enumerate() {
         assert!((residual / 0.75_f64.powi(step as i32) - 1.0).abs() < 1e-8);
     }
     // The first power of 0.75 below 1e-6.
-    assert!(run.converged() && run.iterations() == 49 && run.sketched_residuals().is_none());
+    assert!(run.converged() && run.iterations() == 49 && run.sketched_history().is_none());
 }
 
 #[test]
@@ -35,7 +35,7 @@ fn balancing_speeds_up_the_sketched_system_and_leaves_the_original_unsolved() {
             .unwrap()
     });
     for run in &runs {
-        let (sketched, original) = (run.sketched_residuals().unwrap(), run.residuals());
+        let (sketched, original) = (run.sketched_history().unwrap(), run.history());
         assert!(run.converged() && sketched[run.iterations()] <= 1e-6 * sketched[0]);
         assert!(original[run.iterations()] > 0.93 * original[0]);
     }

@@ -125,3 +125,12 @@ fn convergence_is_claimed_only_when_it_is_true() {
         }
     }
 }
+
+#[test]
+fn a_preconditioner_that_misses_a_direction_does_not_converge() {
+    for method in both::<f64>() {
+        let (a, b, narrow) = (Array2::eye(2), array![1.0, 1.0], array![[1.0], [0.0]]);
+        let run = method.solve_preconditioned(&a, &b, &narrow).unwrap();
+        assert!(!run.converged() && run.backward_error() > 0.1);
+    }
+}

@@ -51,7 +51,7 @@ pub(crate) fn descent(context: &Context) -> Result<Findings> {
         let paths = problem.descend(10 * CAP, seed)?;
         Ok(paths
             .iter()
-            .flat_map(|path| [path.iterations() as f64, share_left(path.residuals())])
+            .flat_map(|path| [path.iterations() as f64, share_left(path.history())])
             .collect())
     })?;
     let mut findings = Findings::new(format!(
@@ -143,8 +143,8 @@ impl Problem {
             } else {
                 Mark::Curve
             };
-            original.add(name, mark, shares(path.residuals()));
-            if let Some(residuals) = path.sketched_residuals() {
+            original.add(name, mark, shares(path.history()));
+            if let Some(residuals) = path.sketched_history() {
                 sketched.add(name, mark, shares(residuals));
             }
         }
