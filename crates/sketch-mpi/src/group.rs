@@ -19,6 +19,8 @@ use crate::{Error, Result, Scalar};
 /// What a rank is about to do. All must agree.
 #[derive(Clone, Copy)]
 enum Step {
+    /// The end of the whole job, which must not pair up with the end of a part of it.
+    Leave,
     Finish,
     Gather,
     Sum(usize),
@@ -29,7 +31,8 @@ impl Step {
         match self {
             Self::Finish => 0,
             Self::Gather => 1,
-            Self::Sum(length) => 2 + length as u64,
+            Self::Leave => 2,
+            Self::Sum(length) => 3 + length as u64,
         }
     }
 }
@@ -109,13 +112,29 @@ impl Group {
         &self,
         work: impl FnOnce() -> Result<R, E>,
     ) -> Result<R, E> {
+        self.ending_in(Step::Finish, work)
+    }
+
+    /// Runs the whole job, as [`together`](Self::together) runs a part.
+    pub(crate) fn run<R, E: From<Error> + Display>(
+        self,
+        job: impl FnOnce(&Self) -> Result<R, E>,
+    ) -> Result<R, E> {
+        self.ending_in(Step::Leave, || job(&self))
+    }
+
+    fn ending_in<R, E: From<Error> + Display>(
+        &self,
+        step: Step,
+        work: impl FnOnce() -> Result<R, E>,
+    ) -> Result<R, E> {
         let outcome = catch_unwind(AssertUnwindSafe(work));
         let message = match &outcome {
             Ok(Ok(_)) => None,
             Ok(Err(error)) => Some(format!("{error:#}")),
             Err(_) => Some("the program panicked".into()),
         };
-        let agreement = self.open(Step::Finish, message);
+        let agreement = self.open(step, message);
         let value = outcome.unwrap_or_else(|panic| resume_unwind(panic))?;
         Ok(agreement.map(|()| value)?)
     }

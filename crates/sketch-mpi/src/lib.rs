@@ -12,7 +12,7 @@ pub use group::Group;
 
 #[cfg(feature = "mpi")]
 pub use mpi;
-pub use sketch_core::{Error, Operator, Products, Result, Scalar, ndarray, sprs};
+pub use sketch_core::{Columns, Error, Operator, Products, Result, Scalar, ndarray, sprs};
 
 /// The other sketches, the adaptors, and what a new operator or family needs.
 #[doc(no_inline)]

@@ -12,6 +12,8 @@ use crate::{Error, Group};
 
 /// MPI counts are 32-bit, so longer buffers go in pieces of this many items.
 const PIECE: usize = 1 << 27;
+/// A sum is copied several times on its way, so it goes in pieces that stay in cache.
+const SUMMED_PIECE: usize = 1 << 16;
 
 impl Group {
     /// Starts MPI, runs `job` on this process as one rank of the world, and ends MPI. Call it
@@ -39,7 +41,7 @@ impl Group {
         job: impl FnOnce(&Self) -> Result<R, E>,
     ) -> Result<R, E> {
         let group = Self::new(OverMpi(communicator.duplicate()));
-        group.together(|| job(&group))
+        group.run(job)
     }
 }
 
@@ -64,9 +66,10 @@ impl Transport for OverMpi {
         // MPI does not promise that an all-reduce gives every rank the same bits, and ranks whose
         // numbers differ could take different branches.
         let root = self.0.process_at_rank(0);
-        for piece in values.chunks_mut(PIECE) {
+        let mut ours = Vec::new();
+        for piece in values.chunks_mut(SUMMED_PIECE) {
             if self.rank() == 0 {
-                let ours = piece.to_vec();
+                piece.clone_into(&mut ours);
                 root.reduce_into_root(&ours[..], piece, SystemOperation::sum());
             } else {
                 root.reduce_into(&*piece, SystemOperation::sum());

@@ -24,7 +24,7 @@ impl Group {
                 rank,
                 board: board.clone(),
             });
-            group.together(|| job(&group))
+            group.run(&job)
         };
         std::thread::scope(|scope| {
             let threads: Vec<_> = (0..ranks)

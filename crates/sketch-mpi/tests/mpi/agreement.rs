@@ -148,3 +148,13 @@ pub(crate) fn traffic(group: &Group) -> Result<()> {
     assert!(tall.1 < 2 * short.1);
     Ok(())
 }
+
+pub(crate) fn common_factor(group: &Group) -> Result<()> {
+    let block = sketch_gallery::gaussian::<f64>(701, 41, 0)?;
+    let share = sketch_core::RowShare::part(group.even_share(10), 10, group);
+    let (r, before) = (sketch_dense::qr_factor(&block)?, group.exchanges());
+    let difference = share.common_qr_factor(&block)? - &r;
+    assert!(sketch_dense::norm(&difference) < 1e-14 * sketch_dense::norm(&r));
+    assert_eq!(group.exchanges() > before, group.size() > 1);
+    Ok(())
+}

@@ -86,3 +86,10 @@ pub(crate) fn unsplittable(group: &Group) -> Result<()> {
         .apply(&group.distribute(share(group, 4)?)?)
         .map(drop)
 }
+
+pub(crate) fn together_on_one_rank(group: &Group) -> Result<()> {
+    match group.rank() {
+        0 => group.together(|| Ok(())),
+        _ => Ok(()),
+    }
+}

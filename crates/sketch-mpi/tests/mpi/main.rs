@@ -60,6 +60,16 @@ const CHECKS: &[(&str, Check, Option<&str>)] = &[
         Some("out of step"),
     ),
     (
+        "`together` on one rank",
+        failures::together_on_one_rank,
+        Some("out of step"),
+    ),
+    (
+        "a common block is factored in parts",
+        agreement::common_factor,
+        None,
+    ),
+    (
         "a family that does not split",
         failures::unsplittable,
         Some("does not split by rows"),
