@@ -1,8 +1,8 @@
 //! Test matrices by name.
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis};
 use sketch_core::memory::require_room;
-use sketch_core::require;
+use sketch_core::{Operator, Storage, require};
 use sprs::CsMat;
 
 use crate::{Decay, Error, Result, Scalar, Seed, papers, spectrum};
@@ -99,13 +99,42 @@ pub fn catalogue() -> &'static [Entry] {
     CATALOGUE
 }
 
-/// A dense or a sparse matrix.
+/// A dense or a sparse matrix. It is an [`Operator`].
 #[derive(Debug, Clone)]
 pub enum Matrix<T> {
     /// Row-major.
     Dense(Array2<T>),
     /// CSR.
     Sparse(CsMat<T>),
+}
+
+impl<T: Scalar> Matrix<T> {
+    fn storage(&self) -> Storage<'_, T> {
+        match self {
+            Self::Dense(dense) => Storage::Dense(dense.view()),
+            Self::Sparse(sparse) => Storage::Sparse(sparse.view().into()),
+        }
+    }
+}
+
+impl<T: Scalar> Operator for Matrix<T> {
+    type Elem = T;
+
+    fn dimensions(&self) -> (usize, usize) {
+        self.storage().dim()
+    }
+
+    fn apply_into(&self, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
+        self.storage().apply_into(x, out)
+    }
+
+    fn apply_adjoint_into(&self, y: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
+        self.storage().apply_adjoint_into(y, out)
+    }
+
+    fn as_storage(&self) -> Option<Storage<'_, T>> {
+        Some(self.storage())
+    }
 }
 
 /// A matrix of the catalogue, with what is known of it.
