@@ -196,5 +196,5 @@ fn add_group<T: Lanes, S: Simd, const N: usize>(
         rows[index] = super::dense_vector::line(&a, codes[index] as usize >> 1);
         signs[index] = weights[codes[index] as usize & 1];
     }
-    super::dense_vector::combine::<T, S, N>(simd, rows, &signs, sum);
+    super::dense_vector::combine::<T, S, N>(simd, rows, &signs, sum, &mut &[][..]);
 }

@@ -342,9 +342,10 @@ impl<'a, T: Lanes> Sweep<'a, T> {
             for band_rows in steps(stage, height) {
                 let band = band_of(&self.a, band_rows.clone());
                 let lines = &mut buffer[..band_rows.len() * self.padded];
+                let (upcoming, after_that) = self.next_band_in_halves(&band_rows);
                 if let Some(x) = &self.x {
                     lines.fill(T::zero());
-                    self.add_product(band, x, lines);
+                    self.add_product(band, x, lines, upcoming);
                 }
                 self.pass_through(&mut middle, band_rows.start - rows.start, lines);
                 if goes_back {
@@ -352,6 +353,7 @@ impl<'a, T: Lanes> Sweep<'a, T> {
                         band.transposed(),
                         lines,
                         if in_stages { &mut partial } else { &mut sum },
+                        after_that,
                     );
                 }
             }
@@ -360,6 +362,16 @@ impl<'a, T: Lanes> Sweep<'a, T> {
             }
         }
         sum
+    }
+
+    /// The memory that follows a band, if the matrix is contiguous and row-major.
+    fn next_band_in_halves(&self, band: &Range<usize>) -> (&[T], &[T]) {
+        let Storage::Dense(dense) = &self.a else {
+            return Default::default();
+        };
+        let entries = dense.as_slice().unwrap_or_default();
+        let rest = entries.get(band.end * dense.ncols()..).unwrap_or_default();
+        rest.split_at(rest.len().min(band.len() * dense.ncols() / 2))
     }
 
     fn band_height(&self) -> usize {
@@ -390,13 +402,13 @@ impl<'a, T: Lanes> Sweep<'a, T> {
     }
 
     /// `out += band·x` on packed blocks.
-    fn add_product(&self, band: Storage<'_, T>, x: &[T], out: &mut [T]) {
+    fn add_product(&self, band: Storage<'_, T>, x: &[T], out: &mut [T], upcoming: &[T]) {
         match band {
             Storage::Sparse(sparse) => {
                 sparse_block::add_product(self.arch, sparse, x, out, self.padded)
             }
             Storage::Dense(dense) if self.padded == 1 => {
-                dense_vector::add_product(self.arch, dense, x, out)
+                dense_vector::add_product(self.arch, dense, x, out, upcoming)
             }
             Storage::Dense(dense) => {
                 dense_block::add_product(self.arch, dense, x, out, self.padded)
