@@ -23,7 +23,7 @@ use crate::settings::{Settings, require_fraction, require_rank_fits, settings_me
 /// use sketch_lowrank::ndarray::array;
 ///
 /// let top = sketch_lowrank::eigh(&array![[-1.0_f64, 2.0], [2.0, -1.0]], 1)?;
-/// assert!((top.values()[0] + 3.0).abs() < 1e-12);
+/// assert!((top.eigenvalues()[0] + 3.0).abs() < 1e-12);
 /// # Ok::<(), sketch_lowrank::Error>(())
 /// ```
 pub fn eigh<T: Scalar, A: Operator<Elem = T> + ?Sized>(
@@ -48,7 +48,7 @@ pub fn eigh<T: Scalar, A: Operator<Elem = T> + ?Sized>(
 /// let diagonal = Array1::from_shape_fn(500, |i| (-0.5_f64).powi(i as i32));
 /// let a = FnOperator::hermitian(500, |x: ArrayView2<f64>| (&x.t() * &diagonal).reversed_axes());
 /// let top = Eigh::rank(4).tolerance(1e-10).compute(&a)?;
-/// assert!(top.converged() && (top.values()[3] + 0.125).abs() < 1e-10);
+/// assert!(top.converged() && (top.eigenvalues()[3] + 0.125).abs() < 1e-10);
 /// # Ok::<(), sketch_lowrank::Error>(())
 /// ```
 #[derive(Debug, Clone)]
@@ -175,12 +175,12 @@ impl<T: Scalar> TruncatedEigen<T> {
     }
 
     /// The eigenvalues, by descending modulus.
-    pub fn values(&self) -> &Array1<T::Real> {
+    pub fn eigenvalues(&self) -> &Array1<T::Real> {
         self.factors.singular_values()
     }
 
     /// The eigenvectors, as orthonormal columns. In each, the entry of largest modulus is positive.
-    pub fn vectors(&self) -> &Array2<T> {
+    pub fn eigenvectors(&self) -> &Array2<T> {
         self.factors.u()
     }
 

@@ -51,7 +51,7 @@ pub fn nystrom<T: Scalar, A: Operator<Elem = T> + ?Sized>(
 /// use sketch_lowrank::ndarray::Array2;
 ///
 /// let top = Nystrom::rank(1).oversample(4).compute(&Array2::<f64>::ones((30, 30)))?;
-/// assert!(top.converged() && (top.values()[0] - 30.0).abs() < 1e-10);
+/// assert!(top.converged() && (top.eigenvalues()[0] - 30.0).abs() < 1e-10);
 /// # Ok::<(), sketch_lowrank::Error>(())
 /// ```
 #[derive(Debug, Clone)]

@@ -12,7 +12,10 @@ pub use group::Group;
 
 #[cfg(feature = "mpi")]
 pub use mpi;
-pub use sketch_core::{Columns, Error, Operator, Products, Result, Scalar, ndarray, sprs};
+pub use sketch_core::{
+    Columns, Complex, Complex32, Complex64, CountSketch, Distribution, Error, Gaussian, Operator,
+    Products, Result, Scalar, Seed, Sketch, SparseSign, ndarray, sprs,
+};
 
 /// The other sketches, the adaptors, and what a new operator or family needs.
 #[doc(no_inline)]

@@ -149,7 +149,7 @@ fn nystrom_survives_a_singular_core_and_refuses_an_indefinite_one() {
                 "{:e}",
                 true_error(&a, &top)
             );
-            assert_orthonormal(top.vectors());
+            assert_orthonormal(top.eigenvectors());
         }
         let indefinite = with_eigenvalues::<T>(60, &[3.0, 2.0, -0.01]);
         assert!(matches!(

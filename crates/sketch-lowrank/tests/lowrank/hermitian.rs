@@ -14,8 +14,8 @@ fn eigenvalues_keep_their_signs_and_their_copies() {
         for values in [alternating, repeated] {
             let a = with_eigenvalues::<T>(200, &values);
             let top = eigh(&a, 24).unwrap();
-            assert!(top.converged() && value_error(top.values(), &values) <= 1e-3);
-            assert_orthonormal(top.vectors());
+            assert!(top.converged() && value_error(top.eigenvalues(), &values) <= 1e-3);
+            assert_orthonormal(top.eigenvectors());
             check_adjoint(&top).unwrap();
             for top in [top.clone(), top.truncate(5).unwrap()] {
                 assert!((top.relative_error() / true_error(&a, &top) - 1.0).abs() < 1e-3);
@@ -30,7 +30,7 @@ fn eigh_meets_a_tight_tolerance_or_reports_the_miss() {
     let values = spectrum(600, |i| 1.0 - i / 400.0);
     let options = Eigh::rank(6).tolerance(1e-11);
     let top = options.compute(&diagonal::<f64>(&values)).unwrap();
-    assert!(top.converged() && value_error(top.values(), &values) <= 1e-11);
+    assert!(top.converged() && value_error(top.eigenvalues(), &values) <= 1e-11);
     assert!(
         !options
             .max_passes(6)
@@ -64,9 +64,9 @@ fn nystrom_stays_below_the_matrix_and_knows_its_error() {
             .compute(&a)
             .unwrap();
         let (gaps, _) = hermitian_eigen(&(&a - &top.to_dense_matrix().unwrap())).unwrap();
-        assert!(gaps[149] > -1e-13 && top.values()[7] > 0.0);
+        assert!(gaps[149] > -1e-13 && top.eigenvalues()[7] > 0.0);
         assert_estimates::<f64>(top.relative_error(), true_error(&a, &top));
-        assert!(top.value_error() >= value_error(top.values(), &values));
+        assert!(top.value_error() >= value_error(top.eigenvalues(), &values));
         assert!(true_error(&a, &top) < 2.0 * best_error(&values, 8));
     }
 }
@@ -79,9 +79,9 @@ fn a_lone_value_does_not_hide_a_larger_one_at_the_other_end() {
     );
     let top = eigh(&diagonal::<f64>(&values), 1).unwrap();
     assert!(
-        top.converged() && (top.values()[0] + 1.01).abs() <= 1.01e-3,
+        top.converged() && (top.eigenvalues()[0] + 1.01).abs() <= 1.01e-3,
         "{}",
-        top.values()
+        top.eigenvalues()
     );
 }
 
@@ -90,7 +90,7 @@ fn a_sketch_that_sees_nothing_has_not_converged() {
     let a = diagonal::<f64>(&spectrum(1000, |i| f64::from(i == 0.0)));
     let sampling = sketch_core::RowSampling::uniform;
     let top = Nystrom::rank(1).sketch(sampling()).compute(&a).unwrap();
-    assert!(top.values()[0] == 0.0 && !top.converged());
+    assert!(top.eigenvalues()[0] == 0.0 && !top.converged());
     let top = Svd::rank(1)
         .method(Method::OnePass)
         .sketch(sampling())
