@@ -1,7 +1,7 @@
 //! Orthonormal bases of tall blocks, whole or distributed.
 
-use ndarray::{Array2, s};
-use sketch_dense::{cholesky, gram, norm, product, qr, solve_upper_from_right};
+use ndarray::{Array2, ArrayViewMut2, s};
+use sketch_dense::{cholesky, gram, norm, product, qr, reduce_row_bands, solve_upper_from_right};
 
 use crate::{Real, Result, RowShare, Scalar, require};
 
@@ -25,19 +25,19 @@ pub fn orthonormalize<T: Scalar>(
     if width == 0 || share.total_rows() < SMALLEST_ASPECT * width {
         return householder(&block, share);
     }
-    let first_gram = shared_gram(&block, share)?;
+    let first_gram = shared_gram(&mut block, None, share)?;
     let Some(first) = safe_cholesky(&first_gram) else {
         return householder(&block, share);
     };
-    solve_upper_from_right(&first, &mut block);
-    let second_gram = shared_gram(&block, share)?;
+    let second_gram = shared_gram(&mut block, Some(&first), share)?;
     let departure = norm(&(&second_gram - &Array2::<T>::eye(width)));
     if departure <= 4.0 * T::EPSILON * (width as f64).sqrt() {
         return Ok((block, first));
     }
     let (q, second) = if departure < 0.5 {
         let second = cholesky(&second_gram)?;
-        solve_upper_from_right(&second, &mut block);
+        let divide = |mut band: ArrayViewMut2<'_, T>| solve_upper_from_right(&second, &mut band);
+        reduce_row_bands(&mut block, divide, |(), ()| ());
         (block, second)
     } else {
         householder(&block, share)?
@@ -45,8 +45,19 @@ pub fn orthonormalize<T: Scalar>(
     Ok((q, product(&second, &first)))
 }
 
-fn shared_gram<T: Scalar>(block: &Array2<T>, share: RowShare<'_>) -> Result<Array2<T>> {
-    let mut gram = gram(block);
+/// The Gram matrix of `block`, which is first divided from the right by a triangular `divisor`.
+fn shared_gram<T: Scalar>(
+    block: &mut Array2<T>,
+    divisor: Option<&Array2<T>>,
+    share: RowShare<'_>,
+) -> Result<Array2<T>> {
+    let of_band = |mut band: ArrayViewMut2<'_, T>| {
+        if let Some(divisor) = divisor {
+            solve_upper_from_right(divisor, &mut band);
+        }
+        gram(&band)
+    };
+    let mut gram = reduce_row_bands(block, of_band, |sum, part| sum + part);
     share.sum(&mut gram)?;
     Ok(gram)
 }

@@ -3,9 +3,18 @@
 use std::cell::Cell;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
+
+use ndarray::{ArrayRef2, ArrayViewMut2, Axis};
+use rayon::Yield;
 
 /// Below this many operations for each thread, waking it costs more than it saves.
 const OPERATIONS_PER_THREAD: usize = 1 << 18;
+/// Entries in a band of a tall block, so that the work on it stays in cache.
+const BAND_ENTRIES: usize = 1 << 15;
+/// How long a thread without work stays awake. Waking an idle processor takes up to a millisecond
+/// in a virtual machine, and a solver would pay that twice in each of its steps.
+const PATIENCE: Duration = Duration::from_millis(4);
 
 thread_local! {
     static ALONE: Cell<bool> = const { Cell::new(false) };
@@ -46,6 +55,31 @@ pub fn run_tasks<Task: Send, R: Send>(tasks: Vec<Task>, work: impl Fn(Task) -> R
     slots.into_iter().filter_map(|(_, result)| result).collect()
 }
 
+/// `work` on bands of the rows of a tall block, for products with square matrices. The results of
+/// a thread's bands are joined in order, and then those of the threads.
+///
+/// A band stays in cache through all of `work`, and a thread tends to get the same rows in each
+/// call. So a chain of such calls gains from threads at sizes where a single product does not.
+pub fn reduce_row_bands<T: Send, R: Send>(
+    block: &mut ArrayRef2<T>,
+    work: impl Fn(ArrayViewMut2<'_, T>) -> R + Sync,
+    join: impl Fn(R, R) -> R + Sync,
+) -> R {
+    let (rows, width) = block.dim();
+    let threads = thread_count(block.len().saturating_mul(width));
+    if block.is_empty() || rows < 4 * threads * width || crate::backend::OWNS_THREADS {
+        return work(block.view_mut());
+    }
+    let height = (BAND_ENTRIES / width).max(8 * width);
+    let shares = block.axis_chunks_iter_mut(Axis(0), rows.div_ceil(threads));
+    let results = run_tasks(shares.collect(), |mut share| {
+        let bands = share.axis_chunks_iter_mut(Axis(0), height);
+        bands.map(&work).reduce(&join)
+    });
+    let joined = results.into_iter().flatten().reduce(&join);
+    joined.expect("the block has rows")
+}
+
 /// Not generic, so that rayon's machinery is compiled once. The caller takes tasks too: handing
 /// all of them to the pool would cost two more wake-ups, which a short job cannot afford.
 fn for_each_index(count: usize, work: &(dyn Fn(usize) + Sync)) {
@@ -55,10 +89,37 @@ fn for_each_index(count: usize, work: &(dyn Fn(usize) + Sync)) {
     let next = AtomicUsize::new(0);
     let claim = || Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&index| index < count);
     let drain = || on_one_thread(|| std::iter::from_fn(claim).for_each(work));
+    let helpers = count.min(rayon::current_num_threads()) - 1;
+    // Inside the pool, rayon does the waiting, and has other work for a free thread. OpenBLAS's
+    // threads want the processors between our jobs.
+    let keeps_awake =
+        helpers > 0 && rayon::current_thread_index().is_none() && !crate::backend::OWNS_THREADS;
+    let finished = AtomicUsize::new(0);
     rayon::in_place_scope(|scope| {
-        for _ in 1..count.min(rayon::current_num_threads()) {
-            scope.spawn(|_| drain());
+        for _ in 0..helpers {
+            scope.spawn(|_| {
+                drain();
+                if keeps_awake {
+                    rayon::spawn(await_next_job);
+                }
+                finished.fetch_add(1, Ordering::Relaxed);
+            });
         }
         drain();
+        if keeps_awake {
+            stay_awake_until(|| finished.load(Ordering::Relaxed) == helpers);
+        }
     });
+}
+
+fn await_next_job() {
+    stay_awake_until(|| rayon::yield_now() == Some(Yield::Executed));
+}
+
+/// Gives way to any thread that can use the processor, and gives up after [`PATIENCE`].
+fn stay_awake_until(is_over: impl Fn() -> bool) {
+    let start = Instant::now();
+    while !is_over() && start.elapsed() < PATIENCE {
+        std::thread::yield_now();
+    }
 }

@@ -62,6 +62,14 @@ fn products<T: Scalar>() {
         assert_close(&twice, &(&expected + &expected));
         assert_close(&gram(&a), &schoolbook(&to_adjoint(&a), &a));
     }
+    // Large enough to be cut into strips, of rows and then of columns.
+    for (rows, columns) in [(333, 70), (70, 333)] {
+        let (a, b) = (irregular::<T>(101, rows), irregular::<T>(101, columns));
+        let mut sum = schoolbook(&to_adjoint(&a), &b);
+        let expected = &sum * T::from_f64(3.0);
+        add_product(&mut sum, T::from_f64(2.0), adjoint(&a), &b);
+        assert_close(&sum, &expected);
+    }
     let (row, b) = (irregular::<T>(1, 20), irregular::<T>(20, 20));
     let repeated = row.broadcast((30, 20)).unwrap();
     assert_close(&product(repeated, &b), &schoolbook(&repeated, &b));

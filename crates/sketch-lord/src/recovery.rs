@@ -1,8 +1,8 @@
 //! The low-rank part, once the diagonal is known.
 
-use ndarray::{Array1, Array2, Axis, concatenate};
+use ndarray::{Array1, Array2, ArrayViewMut2, Axis, concatenate};
 use sketch_core::{Error, Result, RowShare, Scalar, orthonormalize};
-use sketch_dense::{adjoint, norm, product, qr_factor, svd, to_adjoint};
+use sketch_dense::{adjoint, norm, product, qr_factor, reduce_row_bands, svd, to_adjoint};
 use sketch_lowrank::{LowRank, Recovery, recover};
 
 use crate::hermitian;
@@ -40,12 +40,22 @@ pub(crate) fn adaptive<T: Scalar>(
     } = aimed.deflated(d);
     let (right, triangle) = factor(w)?;
     let (left_mixing, values, right_mixing) = svd(&to_adjoint(&triangle))?;
-    let u = product(&q, &left_mixing);
-    drop(q);
+    let mut vh = mixed(right, &to_adjoint(&right_mixing)).reversed_axes();
+    vh.mapv_inplace(T::conjugate);
     Ok(Recovered {
-        low_rank: LowRank::new(u, values, product(&right_mixing, adjoint(&right)))?,
+        low_rank: LowRank::new(mixed(q, &left_mixing), values, vh)?,
         error: LeftOut::new(&r)?.error(),
     })
+}
+
+/// `basis·mixing` for a square `mixing`, in the memory of `basis`.
+fn mixed<T: Scalar>(mut basis: Array2<T>, mixing: &Array2<T>) -> Array2<T> {
+    let mix = |mut band: ArrayViewMut2<'_, T>| {
+        let mixed = product(&band, mixing);
+        band.assign(&mixed);
+    };
+    reduce_row_bands(&mut basis, mix, |(), ()| ());
+    basis
 }
 
 /// Measurements of `A − diag(d)` from both sides.

@@ -40,8 +40,7 @@ pub(crate) fn over_bands<T: Scalar, R: Send>(
     work: &Fold<'_, T, R>,
 ) -> Vec<R> {
     let width = side.count();
-    // Matrix products do about eight operations in the time that the thread count allows for one.
-    let threads = thread_count(rows.saturating_mul(width * width) / 8);
+    let threads = thread_count(rows.saturating_mul(width * width));
     let (share, height) = (
         rows.div_ceil(threads),
         (BAND_ENTRIES / width).max(4 * width),

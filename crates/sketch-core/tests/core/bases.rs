@@ -1,6 +1,6 @@
 use sketch_core::ndarray::{Array1, Array2, Axis};
 use sketch_core::*;
-use sketch_dense::{qr, to_adjoint};
+use sketch_dense::{qr, to_adjoint, to_column_major};
 
 use crate::{assert_close, random};
 
@@ -27,6 +27,10 @@ fn a_basis_is_orthonormal_at_any_condition_and_scale() {
     assert_factors(Array2::<f64>::zeros((40, 3)));
     assert_factors(Array2::<f64>::ones((40, 3)));
     assert_factors(random::<Complex64>(3, 5));
+    // In several bands, with a condition that needs the second step.
+    let tall = (random::<f64>(7001, 12) * Array1::logspace(10.0, 0.0, -4.0, 12)).dot(&right);
+    assert_factors(to_column_major(&tall));
+    assert_factors(tall);
 }
 
 #[test]

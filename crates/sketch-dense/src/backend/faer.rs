@@ -24,6 +24,11 @@ const SMALLEST_THREADED_ORDER: usize = 384;
 /// Rows of a tall matrix that are taken at a time, so that they stay in cache.
 const GRAM_BAND: usize = 512;
 const SMALLEST_TRANSPOSED_ORDER: usize = 128;
+/// Up to this many terms for each thread, a product is cut into strips for [`run_tasks`], which
+/// starts them sooner than faer would. In a larger one, faer's threads gain by sharing what they pack.
+const MOST_STRIP_TERMS: usize = 1 << 27;
+/// Strips are multiples of this, which faer's tiles divide.
+const STRIP_UNIT: usize = 16;
 
 pub(super) trait Native: Scalar + ComplexField {}
 impl<T: Scalar + ComplexField> Native for T {}
@@ -61,23 +66,41 @@ fn conjugation(conjugated: bool) -> Conj {
 }
 
 pub(super) fn multiply<T: Native>(
-    out: ArrayViewMut2<'_, T>,
+    mut out: ArrayViewMut2<'_, T>,
     add: bool,
     weight: T,
     a: Factor<'_, T>,
     b: Factor<'_, T>,
 ) {
-    let threads = parallelism(out.len().saturating_mul(a.view.ncols()));
-    matmul::matmul_with_conj(
-        borrow_mut(out),
-        if add { Accum::Add } else { Accum::Replace },
-        borrow(a.view),
-        conjugation(a.conjugated),
-        borrow(b.view),
-        conjugation(b.conjugated),
-        weight,
-        threads,
-    );
+    let terms = out.len().saturating_mul(a.view.ncols());
+    let multiply =
+        |out: ArrayViewMut2<'_, T>, left: ArrayView2<'_, T>, right: ArrayView2<'_, T>, threads| {
+            matmul::matmul_with_conj(
+                borrow_mut(out),
+                if add { Accum::Add } else { Accum::Replace },
+                borrow(left),
+                conjugation(a.conjugated),
+                borrow(right),
+                conjugation(b.conjugated),
+                weight,
+                threads,
+            );
+        };
+    let threads = parallelism(terms);
+    let axis = Axis(usize::from(out.ncols() > out.nrows()));
+    let strip = out.len_of(axis).div_ceil(threads.degree());
+    if threads.degree() == 1 || terms / threads.degree() > MOST_STRIP_TERMS || strip < STRIP_UNIT {
+        return multiply(out.view_mut(), a.view, b.view, threads);
+    }
+    let strip = strip.next_multiple_of(STRIP_UNIT);
+    let cut = [a.view, b.view][axis.index()];
+    let strips = out
+        .axis_chunks_iter_mut(axis, strip)
+        .zip(cut.axis_chunks_iter(axis, strip));
+    run_tasks(strips.collect(), |(out, part)| match axis {
+        Axis(0) => multiply(out, part, b.view, Par::Seq),
+        _ => multiply(out, a.view, part, Par::Seq),
+    });
 }
 
 pub(super) fn lower_gram<T: Native>(a: ArrayView2<'_, T>) -> Array2<T> {
