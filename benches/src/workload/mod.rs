@@ -12,7 +12,7 @@ mod svdlib;
 use anyhow::Result;
 use ndarray::Array2;
 use sketch_core::Scalar;
-use sketch_dense::to_column_major;
+use sketch_dense::{product, to_column_major};
 
 use crate::Arena;
 
@@ -48,5 +48,10 @@ fn with_one_thread(work: impl FnOnce() -> Result<()> + Send) -> Result<()> {
     rayon::ThreadPoolBuilder::new()
         .num_threads(1)
         .build()?
-        .install(work)
+        .install(|| {
+            // faer reserves address space at a thread's first product, which is not a solver's memory.
+            let square = Array2::<f64>::ones((200, 200));
+            std::hint::black_box(product(&square, &square));
+            work()
+        })
 }
