@@ -1,6 +1,7 @@
 //! The project's tasks, run as `cargo xtask TASK`.
 
 mod bench;
+mod chart;
 mod package;
 mod repro;
 mod workspace;
@@ -13,6 +14,8 @@ use clap::Parser;
 enum Task {
     /// Run the criterion benchmarks, or race the peers.
     Bench(bench::Args),
+    /// Redraw the README's chart from the table in docs/performance.md.
+    Chart,
     /// Regenerate the figures and tables of the five papers, with a verdict on each.
     Repro(repro::Args),
     /// Check that the last commit works as packages, as a git dependency and when installed.
@@ -22,6 +25,7 @@ enum Task {
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Bench(args) => bench::run(args),
+        Task::Chart => chart::run(),
         Task::Repro(args) => repro::run(args),
         Task::Package => package::run(),
     }
