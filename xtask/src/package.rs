@@ -16,9 +16,10 @@ const CONSUMED: [&str; 2] = ["sketch-lsq", "sketch-lowrank"];
 pub(crate) fn run() -> Result<()> {
     let outside = tempfile::tempdir()?;
     let url = format!("file://{}", root().display());
+    let build = &build_directory()?;
 
     println!("Packaging every published crate");
-    let mut package = cargo(root());
+    let mut package = cargo(root(), build);
     package.args(["package", "--locked", "--workspace"]);
     workspace::run(package.args(["--exclude", "xtask", "--exclude", "sketch-benches"]))?;
 
@@ -27,7 +28,8 @@ pub(crate) fn run() -> Result<()> {
     run_consumer(
         &outside.path().join("packages"),
         &from_registry,
-        &patches()?,
+        &patches(build)?,
+        build,
     )?;
 
     println!("Running a program built against the git URL");
@@ -35,10 +37,11 @@ pub(crate) fn run() -> Result<()> {
         &outside.path().join("git"),
         &format!("{{ git = {url:?} }}"),
         "",
+        build,
     )?;
 
     println!("Installing the command from the git URL");
-    let mut install = cargo(outside.path());
+    let mut install = cargo(outside.path(), build);
     install.args([
         "install",
         "--locked",
@@ -52,16 +55,28 @@ pub(crate) fn run() -> Result<()> {
     run_installed(outside.path())
 }
 
-fn build_directory() -> PathBuf {
-    workspace::target_directory().join("package-check")
+/// A directory for this commit alone. Cargo unpacks a package once for each directory and version,
+/// so in an earlier commit's directory it would check that commit's code.
+fn build_directory() -> Result<PathBuf> {
+    let mut git = Command::new("git");
+    let head = git
+        .current_dir(root())
+        .args(["rev-parse", "HEAD"])
+        .output()
+        .context("cannot start git")?;
+    ensure!(head.status.success(), "the workspace has no commit");
+    let all = workspace::target_directory().join("package-check");
+    let directory = all.join(String::from_utf8(head.stdout)?.trim());
+    if all.exists() && !directory.exists() {
+        fs::remove_dir_all(all)?;
+    }
+    Ok(directory)
 }
 
 /// Cargo with one unoptimised build directory for all of the checks, which keeps them quick.
-fn cargo(folder: &Path) -> Command {
+fn cargo(folder: &Path, build: &Path) -> Command {
     let mut cargo = workspace::cargo();
-    cargo
-        .current_dir(folder)
-        .env("CARGO_TARGET_DIR", build_directory());
+    cargo.current_dir(folder).env("CARGO_TARGET_DIR", build);
     cargo.env("CARGO_INCREMENTAL", "0");
     let profiles = ["dev", "dev.package.sketch-dense", "dev.package.sketch-core"];
     for setting in profiles.map(|profile| format!("profile.{profile}.opt-level=0")) {
@@ -72,7 +87,7 @@ fn cargo(folder: &Path) -> Command {
 }
 
 /// Puts the unpacked packages in the place of the registry's.
-fn patches() -> Result<String> {
+fn patches(build: &Path) -> Result<String> {
     let mut patches = String::from("[patch.crates-io]\n");
     let mut needed = vec![
         "sketch-balance",
@@ -82,7 +97,7 @@ fn patches() -> Result<String> {
     ];
     needed.extend(CONSUMED);
     for name in needed {
-        let unpacked = build_directory().join(format!("package/{name}-{VERSION}"));
+        let unpacked = build.join(format!("package/{name}-{VERSION}"));
         ensure!(
             unpacked.join("LICENSE-MIT").is_file(),
             "{name} was packaged without its licence"
@@ -92,7 +107,7 @@ fn patches() -> Result<String> {
     Ok(patches)
 }
 
-fn run_consumer(folder: &Path, source: &str, patches: &str) -> Result<()> {
+fn run_consumer(folder: &Path, source: &str, patches: &str, build: &Path) -> Result<()> {
     let dependencies = CONSUMED.map(|name| format!("{name} = {source}\n")).concat();
     let manifest = format!(
         "[package]\nname = \"consumer\"\nedition = \"2024\"\n[dependencies]\n{dependencies}{patches}"
@@ -100,7 +115,7 @@ fn run_consumer(folder: &Path, source: &str, patches: &str) -> Result<()> {
     fs::create_dir_all(folder.join("src"))?;
     fs::write(folder.join("Cargo.toml"), manifest)?;
     fs::write(folder.join("src/main.rs"), CONSUMER)?;
-    workspace::run(cargo(folder).arg("run"))
+    workspace::run(cargo(folder, build).arg("run"))
 }
 
 fn run_installed(folder: &Path) -> Result<()> {
