@@ -23,7 +23,9 @@ pub use scalar::{Real, Scalar};
 pub use solve::{cholesky, solve, solve_upper, solve_upper_adjoint, solve_upper_from_right};
 pub use spectral::{hermitian_eigen, singular_values, svd};
 pub use storage::{to_column_major, to_row_major, zeros, zeros_column_major};
-pub use threads::{on_one_thread, reduce_row_bands, run_tasks, thread_count};
+#[doc(hidden)]
+pub use threads::reduce_row_bands;
+pub use threads::{on_one_thread, run_tasks, thread_count};
 
 pub use ndarray;
 pub use num_complex::{Complex, Complex32, Complex64};
