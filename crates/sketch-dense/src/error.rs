@@ -29,7 +29,7 @@ pub enum Error {
     /// The system has no unique solution in working precision.
     #[error("the matrix is singular")]
     Singular,
-    /// The backend's iteration for singular values or eigenvalues gave up.
+    /// The backend's iteration for singular values or eigenvalues gave up, or gave a false result.
     #[error("the dense singular value or eigenvalue iteration did not converge")]
     NoConvergence,
 }

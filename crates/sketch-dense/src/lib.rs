@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod backend;
+mod backward_error;
 mod error;
 mod householder;
 mod norm;

@@ -7,10 +7,10 @@ use faer::linalg::cholesky::llt::factor as llt;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::{evd, matmul, svd, triangular_solve};
 use faer::traits::ComplexField;
-use faer::{Accum, Conj, MatMut, MatRef, Par};
+use faer::{Accum, Conj, MatMut, MatRef, Par, Spec};
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
-use super::{Eigen, Svd, Triangle};
+use super::{Algorithm, Eigen, Svd, Triangle};
 use crate::storage::copy_in_tiles;
 use crate::{
     Error, Factor, Result, Scalar, run_tasks, thread_count, to_adjoint, zeros_column_major,
@@ -189,7 +189,8 @@ fn real_parts<T: Native>(values: &Diag<T>) -> Array1<<T as Scalar>::Real> {
 }
 
 fn decompose<T: Native>(
-    a: &Array2<T>,
+    a: ArrayView2<'_, T>,
+    algorithm: Algorithm,
     vectors: Option<(MatMut<'_, T>, MatMut<'_, T>)>,
 ) -> Result<Array1<<T as Scalar>::Real>> {
     let (order, threads) = (a.nrows(), iteration_parallelism(a.nrows()));
@@ -197,7 +198,11 @@ fn decompose<T: Native>(
         Some(_) => svd::ComputeSvdVectors::Thin,
         None => svd::ComputeSvdVectors::No,
     };
-    let scratch = svd::svd_scratch::<T>(order, order, wanted, wanted, threads, Default::default());
+    let mut params = Spec::<svd::SvdParams, T>::default();
+    if let Algorithm::QrIteration = algorithm {
+        params.recursion_threshold = usize::MAX;
+    }
+    let scratch = svd::svd_scratch::<T>(order, order, wanted, wanted, threads, params);
     let (u, v) = vectors.unzip();
     let mut values = Diag::zeros(order);
     svd::svd(
@@ -207,32 +212,41 @@ fn decompose<T: Native>(
         v,
         threads,
         MemStack::new(&mut MemBuffer::new(scratch)),
-        Default::default(),
+        params,
     )
     .map_err(|_| Error::NoConvergence)?;
     Ok(real_parts(&values))
 }
 
-pub(super) fn square_svd<T: Native>(a: Array2<T>) -> Result<Svd<T>> {
+pub(super) fn square_svd<T: Native>(a: ArrayView2<'_, T>, algorithm: Algorithm) -> Result<Svd<T>> {
     let mut u = zeros_column_major(a.nrows(), a.nrows());
     let mut v = u.clone();
     let values = decompose(
-        &a,
+        a,
+        algorithm,
         Some((borrow_mut(u.view_mut()), borrow_mut(v.view_mut()))),
     )?;
     Ok((u, values, to_adjoint(&v)))
 }
 
 pub(super) fn square_singular_values<T: Native>(
-    a: Array2<T>,
+    a: ArrayView2<'_, T>,
 ) -> Result<Array1<<T as Scalar>::Real>> {
-    decompose(&a, None)
+    // Values cannot be checked without their vectors, and divide and conquer gains little on them.
+    decompose(a, Algorithm::QrIteration, None)
 }
 
-pub(super) fn ascending_eigen<T: Native>(a: Array2<T>) -> Result<Eigen<T>> {
+pub(super) fn ascending_eigen<T: Native>(
+    a: ArrayView2<'_, T>,
+    algorithm: Algorithm,
+) -> Result<Eigen<T>> {
     let (order, threads) = (a.nrows(), iteration_parallelism(a.nrows()));
     let wanted = evd::ComputeEigenvectors::Yes;
-    let scratch = evd::self_adjoint_evd_scratch::<T>(order, wanted, threads, Default::default());
+    let mut params = Spec::<evd::SelfAdjointEvdParams, T>::default();
+    if let Algorithm::QrIteration = algorithm {
+        params.recursion_threshold = usize::MAX;
+    }
+    let scratch = evd::self_adjoint_evd_scratch::<T>(order, wanted, threads, params);
     let mut values = Diag::zeros(order);
     let mut vectors = zeros_column_major(order, order);
     evd::self_adjoint_evd(
@@ -241,7 +255,7 @@ pub(super) fn ascending_eigen<T: Native>(a: Array2<T>) -> Result<Eigen<T>> {
         Some(borrow_mut(vectors.view_mut())),
         threads,
         MemStack::new(&mut MemBuffer::new(scratch)),
-        Default::default(),
+        params,
     )
     .map_err(|_| Error::NoConvergence)?;
     Ok((real_parts(&values), vectors))

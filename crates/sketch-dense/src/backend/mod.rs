@@ -28,22 +28,33 @@ pub(crate) enum Triangle {
     Lower,
 }
 
+/// How the values and vectors of a bidiagonal or tridiagonal matrix are found.
+#[derive(Clone, Copy)]
+pub(crate) enum Algorithm {
+    /// Divide and conquer, where the backend has it and the order is large enough.
+    Fastest,
+    /// Several times slower on a large matrix, but it has no deflation to get wrong.
+    QrIteration,
+}
+
 pub(crate) type Svd<T> = (Array2<T>, Array1<<T as Scalar>::Real>, Array2<T>);
-type Eigen<T> = (Array1<<T as Scalar>::Real>, Array2<T>);
+pub(crate) type Eigen<T> = (Array1<<T as Scalar>::Real>, Array2<T>);
 type Qr<T> = (Array2<T>, Array2<T>);
 /// `(out, add to it, weight, a, b)`.
 type Multiply<T> = fn(ArrayViewMut2<'_, T>, bool, T, Factor<'_, T>, Factor<'_, T>);
 
-/// The routines for one scalar type. Owned arguments are square and column-major.
+/// The routines for one scalar type. Those that factor a square matrix take it column-major.
 pub(crate) struct Routines<T: Scalar> {
     pub(crate) multiply: Multiply<T>,
     pub(crate) lower_gram: fn(ArrayView2<'_, T>) -> Array2<T>,
     /// `(matrix, its triangle, conjugate it, right-hand sides)`.
     pub(crate) substitute: fn(ArrayView2<'_, T>, Triangle, bool, ArrayViewMut2<'_, T>),
     pub(crate) cholesky_lower: fn(Array2<T>) -> Result<Array2<T>>,
-    pub(crate) square_svd: fn(Array2<T>) -> Result<Svd<T>>,
-    pub(crate) square_singular_values: fn(Array2<T>) -> Result<Array1<T::Real>>,
-    pub(crate) ascending_eigen: fn(Array2<T>) -> Result<Eigen<T>>,
+    pub(crate) square_svd: fn(ArrayView2<'_, T>, Algorithm) -> Result<Svd<T>>,
+    pub(crate) square_singular_values: fn(ArrayView2<'_, T>) -> Result<Array1<T::Real>>,
+    pub(crate) ascending_eigen: fn(ArrayView2<'_, T>, Algorithm) -> Result<Eigen<T>>,
+    pub(crate) svd_error: fn(ArrayView2<'_, T>, &Svd<T>) -> f64,
+    pub(crate) eigen_error: fn(ArrayView2<'_, T>, &Eigen<T>) -> f64,
     pub(crate) qr: fn(ArrayView2<'_, T>) -> Qr<T>,
     pub(crate) qr_factor: fn(ArrayView2<'_, T>) -> Array2<T>,
 }
@@ -58,6 +69,8 @@ macro_rules! instantiate {
             square_svd: chosen::square_svd,
             square_singular_values: chosen::square_singular_values,
             ascending_eigen: chosen::ascending_eigen,
+            svd_error: crate::backward_error::of_svd,
+            eigen_error: crate::backward_error::of_eigen,
             qr: crate::qr::both_factors,
             qr_factor: crate::qr::triangular_factor,
         };

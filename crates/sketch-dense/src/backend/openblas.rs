@@ -3,10 +3,10 @@
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, CowArray, Ix2};
 use ndarray_linalg::{
-    CholeskyInto, Diag, EighInto, JobSvd, Lapack, SVDDCInto, SolveTriangularInplace, UPLO,
+    CholeskyInto, Diag, EighInto, JobSvd, Lapack, SVDDCInto, SVDInto, SolveTriangularInplace, UPLO,
 };
 
-use super::{Eigen, Svd, Triangle};
+use super::{Algorithm, Eigen, Svd, Triangle};
 use crate::{Error, Factor, Result, Scalar, adjoint, product, to_column_major, zeros};
 
 pub(super) const NAME: &str = "openblas";
@@ -81,22 +81,29 @@ pub(super) fn cholesky_lower<T: Native>(a: Array2<T>) -> Result<Array2<T>> {
         .map_err(|_| Error::NotPositiveDefinite)
 }
 
-pub(super) fn square_svd<T: Native>(a: Array2<T>) -> Result<Svd<T>> {
-    match a.svddc_into(JobSvd::Some) {
+pub(super) fn square_svd<T: Native>(a: ArrayView2<'_, T>, algorithm: Algorithm) -> Result<Svd<T>> {
+    let factors = match algorithm {
+        Algorithm::Fastest => for_lapack(a).svddc_into(JobSvd::Some),
+        Algorithm::QrIteration => for_lapack(a).svd_into(true, true),
+    };
+    match factors {
         Ok((Some(u), values, Some(v_adjoint))) => Ok((u, values, v_adjoint)),
         _ => Err(Error::NoConvergence),
     }
 }
 
 pub(super) fn square_singular_values<T: Native>(
-    a: Array2<T>,
+    a: ArrayView2<'_, T>,
 ) -> Result<Array1<<T as Scalar>::Real>> {
-    let (_, values, _) = a
+    let (_, values, _) = for_lapack(a)
         .svddc_into(JobSvd::None)
         .map_err(|_| Error::NoConvergence)?;
     Ok(values)
 }
 
-pub(super) fn ascending_eigen<T: Native>(a: Array2<T>) -> Result<Eigen<T>> {
-    a.eigh_into(UPLO::Lower).map_err(|_| Error::NoConvergence)
+/// ndarray-linalg offers only the QR iteration.
+pub(super) fn ascending_eigen<T: Native>(a: ArrayView2<'_, T>, _: Algorithm) -> Result<Eigen<T>> {
+    for_lapack(a)
+        .eigh_into(UPLO::Lower)
+        .map_err(|_| Error::NoConvergence)
 }
