@@ -30,7 +30,6 @@ pub(crate) fn of_eigen<T: Scalar>(lower: ArrayView2<'_, T>, (values, v): &Eigen<
         column
             .slice_mut(s![..index])
             .zip_mut_with(&mirrored, |entry, mirror| *entry = mirror.conjugate());
-        column[index] = T::from_real(column[index].real_part());
     }
     let x = probes(a.nrows());
     let rebuilt = product(v, &weighted(values, product(adjoint(v), &x)));

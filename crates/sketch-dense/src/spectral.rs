@@ -67,7 +67,7 @@ pub fn singular_values<T: Scalar>(a: &ArrayRef2<T>) -> Result<Array1<T::Real>> {
 }
 
 /// The eigenvalues of a Hermitian matrix, descending, and its eigenvectors as columns. Only the
-/// lower triangle counts. The result is checked, as that of [`svd`] is.
+/// lower triangle counts, and of the diagonal its real part. The result is checked as in [`svd`].
 ///
 /// # Errors
 /// If `a` is not square or not finite, or the iteration does not converge.
@@ -77,7 +77,10 @@ pub fn hermitian_eigen<T: Scalar>(a: &ArrayRef2<T>) -> Result<(Array1<T::Real>, 
     if a.is_empty() {
         return Ok((Array1::zeros(0), a.to_owned()));
     }
-    let (scaled, scale) = near_unit_norm(a);
+    let (mut scaled, scale) = near_unit_norm(a);
+    // LAPACK ignores an imaginary part on the diagonal, and faer does not.
+    let mut diagonal = scaled.diag_mut();
+    diagonal.mapv_inplace(|entry| T::from_real(entry.real_part()));
     let (ascending, mut vectors) = checked_eigen(&scaled)?;
     vectors.invert_axis(Axis(1));
     let values = ascending.iter().rev().map(|&value| value * scale).collect();

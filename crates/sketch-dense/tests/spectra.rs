@@ -92,3 +92,11 @@ fn the_triangular_factor_of_a_projector_has_its_rank() {
         }
     }
 }
+
+#[test]
+fn an_imaginary_part_on_the_diagonal_is_ignored() {
+    let q = orthonormal::<Complex64>(9, 3, 0);
+    let a = product(&q, adjoint(&q)) + Array2::<Complex64>::eye(9) * q[[0, 0]].im * Complex64::I;
+    let expected = Array1::from_shape_fn(9, |index| f64::from(index < 3));
+    assert!(norm(&(hermitian_eigen(&a).unwrap().0 - expected)) < 1e-14);
+}
