@@ -37,6 +37,10 @@ fn main() -> Result<()> {
         parts.products(),
         parts.relative_error()
     );
+    if !parts.is_positive_definite()? {
+        println!("The result is not positive definite, so conjugate gradients cannot use it");
+        return Ok(());
+    }
     let plain = conjugate_gradients(&hessian, &gradient, |residual| Ok(residual.clone()))?;
     let helped = conjugate_gradients(&hessian, &gradient, |residual| parts.solve(residual))?;
     println!("A Newton step takes {plain} products alone, and {helped} with the preconditioner");

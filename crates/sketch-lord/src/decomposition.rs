@@ -2,20 +2,22 @@
 
 use std::sync::OnceLock;
 
-use ndarray::{Array, Array1, Array2, ArrayRef, ArrayView2, ArrayViewMut2, s};
-use sketch_core::{Columns, Error, Operator, Result, Scalar, require};
-use sketch_dense::norm;
+use ndarray::{Array, Array1, Array2, ArrayRef, ArrayView1, ArrayView2, ArrayViewMut2};
+use sketch_core::{Columns, Error, Operator, Real, Result, Scalar, require};
+use sketch_dense::{column_norms, norm, power_of_two_near};
 use sketch_lowrank::LowRank;
 
-use crate::Loss;
+use crate::instances::instances;
+use crate::off_diagonal::off_diagonal_norm;
 use crate::woodbury::Woodbury;
+use crate::{Loss, definiteness, hermitian};
 
 /// How a decomposition was reached.
 #[derive(Debug, Clone)]
 pub(crate) struct Report {
     pub(crate) relative_error: f64,
-    /// The Frobenius norm that the error is relative to.
-    pub(crate) norm: f64,
+    /// The Frobenius norm that the error is relative to; `None` for that of the parts themselves.
+    pub(crate) norm: Option<f64>,
     pub(crate) max_error: f64,
     pub(crate) products: usize,
     pub(crate) iterations: usize,
@@ -63,7 +65,7 @@ impl<T: Scalar> Decomposition<T> {
         require::finite("the diagonal", &d)?;
         let report = Report {
             relative_error: 0.0,
-            norm: norm(low_rank.singular_values()).hypot(norm(&d)),
+            norm: None,
             max_error: f64::INFINITY,
             products: 0,
             iterations: 0,
@@ -168,38 +170,69 @@ impl<T: Scalar> Decomposition<T> {
 
     /// The diagonal of `Â`: `d` plus that of the low-rank part.
     pub fn diagonal(&self) -> Array1<T> {
-        let mut diagonal = self.d.clone();
-        for (index, entry) in diagonal.iter_mut().enumerate() {
-            let terms = self.u().row(index).into_iter().zip(self.vh().column(index));
-            let terms = terms.zip(self.singular_values());
-            *entry += terms
-                .map(|((&u, &v), &value)| (u * v).times_real(value))
-                .sum();
-        }
-        diagonal
+        diagonal_of(&self.low_rank) + &self.d
     }
 
-    /// Keeps the first `rank` singular values, and adds the others to the error estimate.
+    /// A matrix of this rank plus a diagonal that is near `Â`, found with no further product.
+    ///
+    /// Both parts are fitted again, by alternating least squares, so `d` and the singular values
+    /// change. The result has the diagonal of `Â`, is Hermitian if `Â` is, and is never further from
+    /// `Â` than its first `rank` terms plus `d`. The distance joins the error estimate.
+    ///
+    /// A round costs of the order of `(m + n)·rank` operations for each singular value of `Â`. None
+    /// is needed if the values that go are negligible.
     ///
     /// # Errors
-    /// Unless `rank` is from 1 to [`Decomposition::rank`].
+    /// Unless `rank` is from 1 to [`Decomposition::rank`], or if a part overflows.
     pub fn truncate(self, rank: usize) -> Result<Self> {
-        let dropped = norm(&self.singular_values().slice(s![rank.min(self.rank())..]));
-        let Self {
-            low_rank,
-            d,
-            mut report,
-            ..
-        } = self;
-        if dropped > 0.0 {
-            report.relative_error = report.relative_error.hypot(dropped / report.norm);
+        let range = format_args!("from 1 to {}", self.rank());
+        require::that((1..=self.rank()).contains(&rank), "the rank", rank, range)?;
+        if rank == self.rank() {
+            return Ok(self);
         }
-        Ok(Self {
-            low_rank: low_rank.truncate(rank)?,
-            d,
-            report,
-            inverse: OnceLock::new(),
-        })
+        let unit = power_of_two_near::<T>(self.largest_term());
+        let whole = Self::rescaled(self.low_rank, self.d, unit.recip(), self.report)?;
+        let mut report = whole.report.clone();
+        let size = match report.norm {
+            Some(norm) => norm / unit,
+            None => off_diagonal_norm(&[(1.0, &whole.low_rank)])?.hypot(norm(&whole.diagonal())),
+        };
+        let cut = (instances().truncate)(&whole, rank, report.relative_error * size)?;
+        if cut.distance > 0.0 {
+            let added = cut.distance / if size > 0.0 { size } else { cut.distance };
+            report.relative_error = report.relative_error.hypot(added);
+        }
+        report.norm = Some(size * unit);
+        Self::rescaled(cut.low_rank, cut.d, unit, report)
+    }
+
+    /// Whether `x*·Â·x > 0` for every `x ≠ 0`, by more than rounding. The signs of `d` do not tell:
+    /// the low-rank part can make up for negative entries, or outweigh positive ones. `Â` can be
+    /// indefinite when `A` is not, if the error exceeds the least eigenvalue of `A`.
+    ///
+    /// It costs of the order of `n·rank²` operations.
+    ///
+    /// # Errors
+    /// Unless `d` is real and each column of `V` is exactly that of `U` or its negative, as in every
+    /// result of [`Lord::hermitian`](crate::Lord::hermitian), truncated or not.
+    ///
+    /// ```
+    /// use sketch_lord::ndarray::array;
+    /// use sketch_lord::{Decomposition, LowRank};
+    ///
+    /// // [3 2; 2 2] and [3 2; 2 1].
+    /// let low_rank = LowRank::new(array![[2.0], [1.0]], array![1.0], array![[2.0, 1.0]])?;
+    /// let with = |d| Decomposition::<f64>::from_parts(low_rank.clone(), d);
+    /// assert!(with(array![-1.0, 1.0])?.is_positive_definite()?);
+    /// assert!(!with(array![-1.0, 0.0])?.is_positive_definite()?);
+    /// # Ok::<(), sketch_lord::Error>(())
+    /// ```
+    pub fn is_positive_definite(&self) -> Result<bool> {
+        require::non_empty(self.dimensions())?;
+        let eigenvalues = hermitian::eigenvalues(self).ok_or_else(|| Error::InvalidInput {
+            reason: "only a Hermitian decomposition can be tested for definiteness; declare the operator Hermitian".into(),
+        })?;
+        definiteness::is_positive_definite(self.u(), &eigenvalues, &self.d)
     }
 
     /// The solution of `Â·x = b`, for a vector or a matrix `b`, by the Woodbury identity with
@@ -230,6 +263,18 @@ impl<T: Scalar> Decomposition<T> {
         Ok(self.inverse()?.log_det())
     }
 
+    /// The largest norm of a term of the low-rank part, or of an entry of `d`.
+    fn largest_term(&self) -> f64 {
+        let lengths = column_norms(self.u())
+            .into_iter()
+            .zip(column_norms(&self.vh().t()));
+        let terms = lengths
+            .zip(self.singular_values())
+            .map(|((left, right), value)| left * value.as_f64().abs() * right);
+        let entries = self.d.iter().map(|entry| entry.modulus().as_f64());
+        terms.chain(entries).fold(0.0, f64::max)
+    }
+
     fn inverse(&self) -> Result<&Woodbury<T>> {
         let (rows, columns) = self.dimensions();
         require::non_empty((rows, columns))?;
@@ -256,6 +301,18 @@ impl<T: Scalar> Decomposition<T> {
             out.scaled_add(orient(entry), &x);
         }
     }
+}
+
+/// The diagonal of `U·diag(s)·V*`.
+pub(crate) fn diagonal_of<T: Scalar>(a: &LowRank<T>) -> Array1<T> {
+    let entry = |(u, v): (ArrayView1<'_, T>, ArrayView1<'_, T>)| {
+        let terms = u.into_iter().zip(v).zip(a.singular_values());
+        terms
+            .map(|((&u, &v), &value)| u.times_real(value) * v)
+            .sum()
+    };
+    let pairs = a.u().rows().into_iter().zip(a.vh().columns());
+    pairs.map(entry).collect()
 }
 
 impl<T: Scalar> Operator for Decomposition<T> {

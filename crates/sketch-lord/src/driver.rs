@@ -195,7 +195,7 @@ fn finish<T: Scalar>(
         } else {
             error / if size > 0.0 { size } else { error }
         },
-        norm: size * target.unit(),
+        norm: Some(size * target.unit()),
         max_error: options.max_error,
         products: target.spent(),
         iterations: fit.iterations,

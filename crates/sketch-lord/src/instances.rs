@@ -4,12 +4,14 @@ use sketch_core::{Complex32, Complex64, Operator, Result, Scalar};
 use sketch_dense::select_for;
 
 use crate::estimator::{estimate_diagonal, estimate_trace};
+use crate::truncation::{Truncated, truncate};
 use crate::{Decomposition, DiagonalEstimate, Estimator, Lord, TraceEstimate, driver};
 
 type Run<Options, T, Output> = fn(&Options, &dyn Operator<Elem = T>) -> Result<Output>;
 
 pub(crate) struct Instances<T: Scalar> {
     pub(crate) decompose: Run<Lord, T, Decomposition<T>>,
+    pub(crate) truncate: fn(&Decomposition<T>, usize, f64) -> Result<Truncated<T>>,
     pub(crate) diagonal: Run<Estimator, T, DiagonalEstimate<T>>,
     pub(crate) trace: Run<Estimator, T, TraceEstimate<T>>,
 }
@@ -18,6 +20,7 @@ macro_rules! instantiate {
     ($($name:ident: $scalar:ty),*) => {$(
         static $name: Instances<$scalar> = Instances {
             decompose: driver::decompose,
+            truncate,
             diagonal: estimate_diagonal,
             trace: estimate_trace,
         };

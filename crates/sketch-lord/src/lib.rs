@@ -2,6 +2,7 @@
 
 mod baseline;
 mod decomposition;
+mod definiteness;
 mod driver;
 mod energy;
 mod estimator;
@@ -9,10 +10,12 @@ mod hermitian;
 mod instances;
 mod leave_one_out;
 mod measure;
+mod off_diagonal;
 mod options;
 mod proximal;
 mod recovery;
 mod reweighting;
+mod truncation;
 mod whitening;
 mod woodbury;
 

@@ -38,14 +38,19 @@ pub(crate) fn adaptive<T: Scalar>(
         images: w,
         ..
     } = aimed.deflated(d);
+    Ok(Recovered {
+        low_rank: projection(q, w)?,
+        error: LeftOut::new(&r)?.error(),
+    })
+}
+
+/// The SVD of `Q·Q*·B`, from an orthonormal `Q` and `W = B*·Q`.
+pub(crate) fn projection<T: Scalar>(q: Array2<T>, w: Array2<T>) -> Result<LowRank<T>> {
     let (right, triangle) = factor(w)?;
     let (left_mixing, values, right_mixing) = svd(&to_adjoint(&triangle))?;
     let mut vh = mixed(right, &to_adjoint(&right_mixing)).reversed_axes();
     vh.mapv_inplace(T::conjugate);
-    Ok(Recovered {
-        low_rank: LowRank::new(mixed(q, &left_mixing), values, vh)?,
-        error: LeftOut::new(&r)?.error(),
-    })
+    LowRank::new(mixed(q, &left_mixing), values, vh)
 }
 
 /// `basis·mixing` for a square `mixing`, in the memory of `basis`.

@@ -2,7 +2,9 @@
 
 mod accuracy;
 mod awkward;
+mod definiteness;
 mod estimators;
 mod fixtures;
 mod methods;
 mod result;
+mod truncation;
