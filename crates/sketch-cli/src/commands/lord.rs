@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use sketch_core::Scalar;
+use sketch_core::{Real, Scalar};
 use sketch_io::{Arrays, Output};
+use sketch_lord::Decomposition;
 
 use super::svd::Recovery;
 use super::{timed, with_scalar};
@@ -22,6 +23,9 @@ Examples:
   sketch lord gallery:lord-poly --products 90
   sketch lord covariance.npy --products 120 --hermitian --rank 10 -o parts.npz";
 
+/// Above this relative error, a result leaves more of the squared norm than it explains.
+const POOR_ERROR: f64 = std::f64::consts::FRAC_1_SQRT_2;
+
 #[derive(Debug, Args)]
 pub(crate) struct Lord {
     /// The matrix
@@ -38,7 +42,7 @@ pub(crate) struct Lord {
     /// The matrix is symmetric or Hermitian, and the result must be too
     #[arg(long)]
     hermitian: bool,
-    /// Keep only this many singular values
+    /// Cut the low-rank part to this rank, and fit both parts again
     #[arg(long, value_name = "K")]
     rank: Option<usize>,
     /// Count a larger estimate of the relative error as a miss
@@ -92,6 +96,15 @@ impl Lord {
             })
         })?;
 
+        let is_definite = self
+            .hermitian
+            .then(|| parts.is_positive_definite())
+            .transpose()?;
+        self.warn_if_poor(&parts, job);
+        if let Some(is_definite) = is_definite {
+            warn_of_signs(&parts, is_definite, job);
+        }
+
         let values = parts.singular_values();
         let arrays = Arrays::new()
             .with("u", parts.u())
@@ -111,6 +124,7 @@ impl Lord {
         report.field("products", parts.products());
         report.field("iterations", parts.iterations());
         report.field("relative_error", parts.relative_error());
+        report.field("positive_definite", is_definite);
         report.say(short_table(
             &["", "singular value"],
             values.len(),
@@ -135,6 +149,25 @@ impl Lord {
         Ok(report)
     }
 
+    fn warn_if_poor<T: Scalar>(&self, parts: &Decomposition<T>, job: &Job<'_>) {
+        let error = parts.relative_error();
+        if error <= POOR_ERROR {
+            return;
+        }
+        let explained = match 100.0 * (1.0 - error * error) {
+            percent if percent >= 1.0 => format!("only about {percent:.0}%"),
+            _ => "next to nothing".into(),
+        };
+        let remedy = match (self.method, self.rank) {
+            (Method::Adaptive, None) => "more --products",
+            (Method::Adaptive, Some(_)) => "more --products or a higher --rank",
+            _ => "--method adaptive or more --products",
+        };
+        job.warn(format!(
+            "the result explains {explained} of the matrix's squared norm: the matrix is far from low rank plus diagonal, or needs {remedy}"
+        ));
+    }
+
     fn solver(&self, job: &Job<'_>) -> sketch_lord::Lord {
         use sketch_lord::Lord;
         let method = match self.method {
@@ -150,5 +183,24 @@ impl Lord {
             .given(self.recovery.map(Into::into), Lord::recovery)
             .given(self.max_error, Lord::max_error)
             .given(self.max_iterations, Lord::max_iterations)
+    }
+}
+
+/// A Hermitian result is often meant as a covariance or a preconditioner.
+fn warn_of_signs<T: Scalar>(parts: &Decomposition<T>, is_definite: bool, job: &Job<'_>) {
+    if !is_definite {
+        job.warn(
+            "the result is indefinite or singular, not positive definite, so it cannot serve as a covariance or precondition conjugate gradients",
+        );
+    }
+    let d = parts.d().iter().map(|entry| entry.real_part().as_f64());
+    let negative = d.clone().filter(|&entry| entry < 0.0).count();
+    if negative > 0 {
+        job.warn(format!(
+            "d has {} among {}, down to {}, so it cannot be read as variances",
+            counted(negative, "negative entry", "negative entries"),
+            parts.d().len(),
+            number(d.fold(0.0, f64::min)),
+        ));
     }
 }

@@ -2,6 +2,7 @@
 
 mod data;
 mod files;
+mod lord;
 mod low_rank;
 mod lstsq;
 #[cfg(all(feature = "mpi", target_os = "linux"))]
