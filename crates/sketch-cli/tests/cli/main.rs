@@ -8,6 +8,7 @@ mod lstsq;
 #[cfg(all(feature = "mpi", target_os = "linux"))]
 mod mpi;
 mod output;
+mod released;
 mod sandbox;
 mod sketches;
 mod streaming;
