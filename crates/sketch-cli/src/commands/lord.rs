@@ -200,7 +200,7 @@ fn warn_of_signs<T: Scalar>(parts: &Decomposition<T>, is_definite: bool, job: &J
             "d has {} among {}, down to {}, so it cannot be read as variances",
             counted(negative, "negative entry", "negative entries"),
             parts.d().len(),
-            number(d.fold(0.0, f64::min)),
+            rough(d.fold(0.0, f64::min)),
         ));
     }
 }
