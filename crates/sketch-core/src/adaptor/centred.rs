@@ -1,79 +1,206 @@
 //! An operator with a vector taken from each of its rows.
 
-use ndarray::{Array1, ArrayView2, ArrayViewMut2, Axis};
-use sketch_dense::{add_product, product};
+use std::ops::Range;
+
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, Zip, s};
+use sketch_dense::{add_product, adjoint, power_of_two_near, product};
 
 use super::visit_changed;
+use crate::memory::try_zeros;
 use crate::operator::{join_norms, sparse_column_norms};
 use crate::{
     BlockVisitor, Error, Kind, Operator, Products, Real, Result, RowShare, Scalar, Storage,
 };
 use crate::{Complex64, SparseView, require, row_blocks};
 
+/// A sparse column is full if at most one entry in this many is left out. In any other column the
+/// zeros make the spread at least `1/√7` of the mean, so little cancels in its products.
+const FULL_COLUMN_GAP: usize = 8;
+
 /// `A − 1·meanᵀ`, never formed.
 ///
-/// Dense rows are centred a few at a time before they are used, so a large offset costs no
-/// accuracy. Sparse and matrix-free operators stay as they are, and the mean is taken from their
-/// products.
+/// Dense rows, and the nearly full columns of a sparse matrix, are centred before they are used, so
+/// a large offset costs no accuracy. For the other sparse columns, and for a matrix-free operator,
+/// the mean is taken from the products.
 #[derive(Debug, Clone)]
 pub struct Centred<A: Operator> {
     inner: A,
     mean: Array1<A::Elem>,
+    remainder: Array1<A::Elem>,
+    /// The sparse columns that are nearly full in this process.
+    full_columns: Vec<usize>,
 }
 
 impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
     /// Centres the columns of `a`, which is usually a reference. It takes two passes, since the
-    /// second corrects the rounding of the first.
+    /// second corrects the rounding of the first. If the entries can be read, a constant column
+    /// becomes exactly zero.
     ///
     /// # Errors
     /// If `a` is empty or not finite.
     pub fn new(a: A) -> Result<Self> {
-        let mut centred = Self {
-            mean: a.column_means()?,
-            inner: a,
+        let rough = a.column_means()?;
+        let mut centred = Self::around(a, rough);
+        let corrections = match centred.inner.kind() {
+            Kind::MatrixFree => centred.column_means()?.mapv(T::convert),
+            _ => centred.means_from_entries()?,
         };
-        let correction = match centred.inner.kind() {
-            Kind::Sparse { .. } => centred.sparse_means()?,
-            _ => centred.column_means()?,
-        };
-        centred.mean += &correction;
+        Zip::from(&mut centred.mean)
+            .and(&mut centred.remainder)
+            .and(&corrections)
+            .for_each(|mean, remainder, &correction| {
+                let rough: Complex64 = mean.convert();
+                *mean = (rough + correction).convert();
+                *remainder = (rough - mean.convert::<Complex64>() + correction).convert();
+            });
         Ok(centred)
     }
 
-    /// Takes a given vector from each row.
+    /// Takes a given vector from each row. A sparse matrix is read once, to find its full columns.
     ///
     /// # Errors
-    /// If it has the wrong length or is not finite.
+    /// If the vector has the wrong length or is not finite, or the matrix cannot be read.
     pub fn with_mean(a: A, mean: Array1<T>) -> Result<Self> {
         require::length("the length of the mean", a.dimensions().1, mean.len())?;
         require::finite("the mean", &mean)?;
-        Ok(Self {
-            inner: a,
-            mean: mean.iter().copied().collect(),
-        })
+        let mut centred = Self::around(a, mean.iter().copied().collect());
+        if let Kind::Sparse { .. } = centred.inner.kind() {
+            centred.note_full_columns(&centred.visit_sparse(&mut |_| ())?);
+        }
+        Ok(centred)
     }
 
-    /// The vector taken from each row.
+    /// The vector taken from each row, rounded to the scalar type.
     pub fn mean(&self) -> &Array1<T> {
         &self.mean
     }
 
+    /// What that rounding left of the mean, which is taken from each row too. It matters in a
+    /// column whose entries differ only in their last digits. It is zero for a given mean.
+    pub fn mean_remainder(&self) -> &Array1<T> {
+        &self.remainder
+    }
+
+    fn around(inner: A, mean: Array1<T>) -> Self {
+        Self {
+            remainder: Array1::zeros(mean.len()),
+            full_columns: Vec::new(),
+            inner,
+            mean,
+        }
+    }
+
+    fn centre(&self, column: usize, value: T) -> T {
+        value - self.mean[column] - self.remainder[column]
+    }
+
+    fn note_full_columns(&mut self, unstored: &[usize]) {
+        let most = self.dimensions().0 / FULL_COLUMN_GAP;
+        let is_full = |&column: &usize| unstored[column] <= most;
+        self.full_columns = (0..unstored.len()).filter(is_full).collect();
+    }
+
     /// The centred matrix's column means, from its entries: its products would repeat the rounding
     /// that is to be corrected.
-    fn sparse_means(&self) -> Result<Array1<T>> {
-        let share = self.inner.share();
-        let weight = (share.total_rows() as f64).recip();
+    fn means_from_entries(&mut self) -> Result<Array1<Complex64>> {
+        let rows = self.inner.share().total_rows() as f64;
+        // A power of two keeps the sums in range, and those of a constant column exact.
+        let weight = power_of_two_near::<f64>(0.25 / rows);
+        let term = |value: T, mean: T| {
+            value.convert::<Complex64>() * weight - mean.convert::<Complex64>() * weight
+        };
         let mut sums = Array1::<Complex64>::zeros(self.mean.len());
-        let unstored = self.visit_sparse(&mut |sparse| {
-            sparse.entries().for_each(|(_, column, value)| {
-                sums[column] += (value - self.mean[column]).convert::<Complex64>() * weight;
-            });
-        })?;
-        for ((sum, mean), count) in sums.iter_mut().zip(&self.mean).zip(unstored) {
-            *sum -= mean.convert::<Complex64>() * (count as f64 * weight);
+        if self.inner.kind() == Kind::Dense {
+            row_blocks::visit(&self.inner, &mut |_, block| {
+                let Storage::Dense(dense) = block else {
+                    return Err(mixed_blocks());
+                };
+                add_down_columns(&mut sums, dense, &self.mean, term);
+                Ok(())
+            })?;
+        } else {
+            let unstored = self.visit_sparse(&mut |sparse| {
+                sparse.entries().for_each(|(_, column, value)| {
+                    sums[column] += term(value, self.mean[column]);
+                });
+            })?;
+            for ((sum, &mean), &count) in sums.iter_mut().zip(&self.mean).zip(&unstored) {
+                *sum += term(T::zero(), mean) * count as f64;
+            }
+            self.note_full_columns(&unstored);
         }
-        share.sum(&mut sums)?;
-        Ok(sums.mapv(Scalar::convert))
+        self.inner.share().sum(&mut sums)?;
+        Ok(sums.mapv(|sum| sum / (rows * weight)))
+    }
+
+    /// Shows each sparse block with its range of rows, and with its full columns dense and centred.
+    fn visit_with_full_columns(&self, visit: &mut SplitVisitor<'_, T>) -> Result<()> {
+        let mut places = vec![None; self.mean.len()];
+        for (place, &column) in self.full_columns.iter().enumerate() {
+            places[column] = Some(place);
+        }
+        let of_zero = |&column: &usize| self.centre(column, T::zero());
+        let zeros: Array1<T> = self.full_columns.iter().map(of_zero).collect();
+        row_blocks::visit(&self.inner, &mut |rows, block| {
+            let Storage::Sparse(sparse) = block else {
+                return Err(mixed_blocks());
+            };
+            let mut full = try_zeros("the full columns", rows.len(), zeros.len())?;
+            full.assign(&zeros);
+            sparse.entries().for_each(|(row, column, value)| {
+                if let Some(place) = places[column] {
+                    full[[row, place]] = self.centre(column, value);
+                }
+            });
+            visit(rows, block, &full)
+        })
+    }
+
+    fn apply_split(&self, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) -> Result<()> {
+        let (x_full, mut x_rest) = (x.select(Axis(0), &self.full_columns), x.to_owned());
+        for &column in &self.full_columns {
+            x_rest.row_mut(column).fill(T::zero());
+        }
+        self.visit_with_full_columns(&mut |rows, block, full| {
+            let mut out = out.slice_mut(s![rows, ..]);
+            block.apply_into(x_rest.view(), out.view_mut())?;
+            add_product(&mut out, T::one(), full, &x_full);
+            Ok(())
+        })?;
+        self.subtract_mean(x_rest.view(), out);
+        Ok(())
+    }
+
+    fn apply_adjoint_split(
+        &self,
+        y: ArrayView2<'_, T>,
+        mut out: ArrayViewMut2<'_, T>,
+    ) -> Result<()> {
+        let mut of_full = Array2::zeros((self.full_columns.len(), y.ncols()));
+        let mut part = try_zeros("a product", out.nrows(), out.ncols())?;
+        out.fill(T::zero());
+        self.visit_with_full_columns(&mut |rows, block, full| {
+            let y = y.slice(s![rows, ..]);
+            block.apply_adjoint_into(y, part.view_mut())?;
+            out += &part;
+            add_product(&mut of_full, T::one(), adjoint(full), y);
+            Ok(())
+        })?;
+        self.subtract_mean_adjoint(y, out.view_mut());
+        for (&column, row) in self.full_columns.iter().zip(of_full.rows()) {
+            out.row_mut(column).assign(&row);
+        }
+        Ok(())
+    }
+
+    fn subtract_mean(&self, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) {
+        out -= &product(self.mean.view().insert_axis(Axis(0)), x);
+    }
+
+    fn subtract_mean_adjoint(&self, y: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) {
+        let mean = self.mean.mapv(T::conjugate).insert_axis(Axis(1));
+        let sums = y.sum_axis(Axis(0)).insert_axis(Axis(0));
+        add_product(&mut out, -T::one(), &mean, &sums);
     }
 
     /// Shows each sparse block, and returns the number of unstored entries in each column.
@@ -95,7 +222,7 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
     fn sparse_norms(&self) -> Result<Vec<f64>> {
         let mut norms = vec![0.0; self.mean.len()];
         let unstored = self.visit_sparse(&mut |sparse| {
-            let stored = sparse_column_norms(sparse, |column, value| value - self.mean[column]);
+            let stored = sparse_column_norms(sparse, |column, value| self.centre(column, value));
             norms = join_norms(stored, &norms);
         })?;
         let of_zeros = |(mean, count): (&T, usize)| mean.modulus().as_f64() * (count as f64).sqrt();
@@ -103,6 +230,27 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
             self.mean.iter().zip(unstored).map(of_zeros).collect(),
             &norms,
         ))
+    }
+}
+
+type SplitVisitor<'a, T> = dyn FnMut(Range<usize>, Storage<'_, T>, &Array2<T>) -> Result<()> + 'a;
+
+/// Adds `term(entry, its column's mean)` to each column's sum, reading in the order of memory.
+fn add_down_columns<T: Scalar>(
+    sums: &mut Array1<Complex64>,
+    dense: ArrayView2<'_, T>,
+    mean: &Array1<T>,
+    term: impl Fn(T, T) -> Complex64,
+) {
+    if dense.strides()[0].abs() < dense.strides()[1].abs() {
+        let columns = Zip::from(sums).and(dense.columns()).and(mean);
+        return columns.for_each(|sum, column, &mean| {
+            *sum = column.fold(*sum, |sum, &entry| sum + term(entry, mean));
+        });
+    }
+    for row in dense.rows() {
+        let entries = Zip::from(&mut *sums).and(row).and(mean);
+        entries.for_each(|sum, &entry, &mean| *sum += term(entry, mean));
     }
 }
 
@@ -121,8 +269,11 @@ impl<T: Scalar, A: Operator<Elem = T>> Operator for Centred<A> {
         if self.kind() == Kind::Dense {
             return row_blocks::apply_into(self, x, out);
         }
+        if !self.full_columns.is_empty() {
+            return self.apply_split(x, out);
+        }
         self.inner.apply_into(x, out.view_mut())?;
-        out -= &product(self.mean.view().insert_axis(Axis(0)), x);
+        self.subtract_mean(x, out);
         Ok(())
     }
 
@@ -134,14 +285,11 @@ impl<T: Scalar, A: Operator<Elem = T>> Operator for Centred<A> {
         if self.kind() == Kind::Dense {
             return row_blocks::apply_adjoint_into(self, y, out);
         }
+        if !self.full_columns.is_empty() {
+            return self.apply_adjoint_split(y, out);
+        }
         self.inner.apply_adjoint_into(y, out.view_mut())?;
-        let mean = self.mean.mapv(T::conjugate).insert_axis(Axis(1));
-        add_product(
-            &mut out,
-            -T::one(),
-            &mean,
-            &y.sum_axis(Axis(0)).insert_axis(Axis(0)),
-        );
+        self.subtract_mean_adjoint(y, out);
         Ok(())
     }
 
@@ -160,13 +308,14 @@ impl<T: Scalar, A: Operator<Elem = T>> Operator for Centred<A> {
     }
 
     fn for_each_row_block(&self, visit: &mut BlockVisitor<'_, T>) -> Result<()> {
-        let mean = self.mean.to_vec();
+        let parts = self.mean.iter().zip(&self.remainder);
+        let mean: Vec<(T, T)> = parts.map(|(&mean, &rest)| (mean, rest)).collect();
         row_blocks::visit(&self.inner, &mut |rows, block| match block {
             Storage::Dense(dense) => visit_changed(
                 rows.start,
                 dense,
                 (None, &mean),
-                |entry, _, mean| entry - mean,
+                |entry, _, (mean, remainder)| entry - mean - remainder,
                 visit,
             ),
             Storage::Sparse(_) => Err(mixed_blocks()),

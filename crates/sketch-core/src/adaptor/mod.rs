@@ -21,11 +21,11 @@ use crate::{BlockVisitor, Result, Scalar, Storage};
 const BAND_ENTRIES: usize = 1 << 20;
 
 /// Shows `block` in bands, each entry mapped by `change(entry, its row's value, its column's)`.
-fn visit_changed<T: Scalar>(
+fn visit_changed<T: Scalar, C: Copy + Sync>(
     offset: usize,
     block: ArrayView2<'_, T>,
-    (by_row, by_column): (Option<&[T]>, &[T]),
-    change: impl Fn(T, T, T) -> T + Sync + Send,
+    (by_row, by_column): (Option<&[T]>, &[C]),
+    change: impl Fn(T, T, C) -> T + Sync + Send,
     visit: &mut BlockVisitor<'_, T>,
 ) -> Result<()> {
     let (rows, columns) = block.dim();
@@ -46,7 +46,7 @@ fn visit_changed<T: Scalar>(
             .and_broadcast(ndarray::aview1(by_row).insert_axis(Axis(1)))
             .and_broadcast(ndarray::aview1(by_column));
         let write =
-            |out: &mut T, &entry: &T, &row: &T, &column: &T| *out = change(entry, row, column);
+            |out: &mut T, &entry: &T, &row: &T, &column: &C| *out = change(entry, row, column);
         match thread_count(band.len()) {
             1 => zip.for_each(write),
             _ => zip.par_for_each(write),

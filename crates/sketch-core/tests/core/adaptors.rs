@@ -59,6 +59,36 @@ fn centring_dense_rows_survives_a_large_offset() {
 }
 
 #[test]
+fn centring_keeps_the_last_digit_of_dense_and_full_sparse_columns() {
+    // No single-precision number is the first column's mean. The last column is mostly zeros.
+    let a = array![
+        [16e6_f32, 0.1, 0.0],
+        [16e6 + 1.0, 0.1, 0.0],
+        [16e6, 0.1, 4.0],
+        [16e6 + 1.0, 0.1, 0.0]
+    ];
+    let expected = array![
+        [-0.5_f32, 0.0, -1.0],
+        [0.5, 0.0, -1.0],
+        [-0.5, 0.0, 3.0],
+        [0.5, 0.0, -1.0]
+    ];
+    let csr = sprs::CsMat::csr_from_dense(a.view(), 0.0);
+    for format in [&a as &dyn Operator<Elem = f32>, &csr, &csr.to_csc()] {
+        let centred = Centred::new(format).unwrap();
+        assert_eq!(centred.times(&Array2::eye(3)).unwrap(), expected);
+        assert_eq!(
+            centred.adjoint_times(&Array2::eye(4)).unwrap(),
+            expected.t()
+        );
+        assert_eq!(
+            centred.mean_remainder().mapv(f32::abs),
+            array![0.5, 0.0, 0.0]
+        );
+    }
+}
+
+#[test]
 fn the_counter_counts_vectors_and_passes() {
     let counted = Counted::new(Array2::<f64>::eye(4));
     counted.times(&Array2::ones((4, 3))).unwrap();
