@@ -1,11 +1,11 @@
 //! The largest eigenvalues of a Hermitian matrix.
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, s};
 use sketch_core::{Error, Operator, Products, Result, Scalar, require};
 use sketch_dense::{adjoint, norm, product, to_adjoint};
 
 use crate::LowRank;
-use crate::engine::accuracy::largest_relative_error;
+use crate::engine::accuracy::{largest_relative_error, zero_level};
 use crate::engine::blocks::gaussian_block;
 use crate::engine::lanczos::{DEFAULT_MAX_PASSES, Lanczos, Product};
 use crate::engine::problem::Problem;
@@ -159,11 +159,24 @@ impl<T: Scalar> TruncatedEigen<T> {
     /// From factors and a residual with the scaling of the problem.
     pub(crate) fn new(
         problem: &Problem<'_, T>,
-        factors: LowRank<T>,
-        residual: f64,
-        (value_error, tolerance): (f64, f64),
+        mut factors: LowRank<T>,
+        mut residual: f64,
+        (mut value_error, tolerance): (f64, f64),
     ) -> Result<Self> {
-        let norm = problem.whole_norm(residual, norm_of(&factors.wide_values()));
+        let values = factors.wide_values();
+        let norm = problem.whole_norm(residual, norm_of(&values));
+        let zero = zero_level::<T>(values[0].abs(), problem.columns());
+        let nonzero = values.partition_point(|value| value.abs() > zero);
+        if nonzero < values.len() {
+            let vectors = factors.u().slice(s![.., ..nonzero]);
+            let outside = problem.outside_span(&vectors, problem.column_norms.as_deref())?;
+            if outside.columns.max(outside.rows) > T::EPSILON.sqrt() {
+                value_error = value_error.max(1.0);
+            } else {
+                residual = residual.hypot(norm_of(&values[nonzero..]));
+                factors.set_to_zero_from(nonzero);
+            }
+        }
         Ok(Self {
             factors: factors.scaled(problem.scale)?,
             norm: norm * problem.scale,
@@ -194,7 +207,8 @@ impl<T: Scalar> TruncatedEigen<T> {
         self.relative_error
     }
 
-    /// An estimate of the largest relative error among the values that are not zero.
+    /// An estimate of the largest relative error among the values, as in
+    /// [`TruncatedSvd`](crate::TruncatedSvd::value_error).
     pub fn value_error(&self) -> f64 {
         self.value_error
     }

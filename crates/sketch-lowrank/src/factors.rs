@@ -131,7 +131,13 @@ impl<T: Scalar> LowRank<T> {
         widened(&self.values)
     }
 
-    fn with_sign_rule(mut self) -> Self {
+    pub(crate) fn set_to_zero_from(&mut self, first: usize) {
+        self.values
+            .slice_mut(s![first..])
+            .fill(T::Real::from_f64(0.0));
+    }
+
+    pub(crate) fn with_sign_rule(mut self) -> Self {
         let phases: Array1<T> = self.vh.rows().into_iter().map(leading_phase).collect();
         self.u *= &phases;
         self.vh *= &phases.mapv(T::conjugate).insert_axis(Axis(1));

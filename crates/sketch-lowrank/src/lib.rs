@@ -7,6 +7,7 @@ mod filter;
 mod nystrom;
 mod one_pass;
 mod pca;
+mod precise;
 mod range_finder;
 mod settings;
 mod skeleton;

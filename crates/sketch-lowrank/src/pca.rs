@@ -1,13 +1,14 @@
 //! Principal component analysis.
 
-use ndarray::{Array1, Array2, ArrayRef2};
-use sketch_core::{Centred, Kind, Operator, Products, Real, Result, Scalar, Scaled, require};
+use ndarray::{Array1, Array2, ArrayRef2, Axis};
+use sketch_core::{Centred, Operator, Products, Real, Result, Scalar, Scaled, require};
 use sketch_dense::{product, to_adjoint};
 
 use crate::engine::blocks::{scale_columns, scale_rows};
 use crate::engine::problem::Problem;
-use crate::engine::residual::{norm_of, ratio};
+use crate::engine::residual::ratio;
 use crate::factors::{operator_through, scaled_values, widened};
+use crate::precise::Table;
 use crate::{Svd, TruncatedSvd};
 
 /// The first `rank` principal components of `a`, whose rows are the samples. [`Pca`] has the
@@ -66,8 +67,8 @@ impl<T: Scalar> Pca<T> {
         Self { svd, standardize }
     }
 
-    /// Also divides each column by its standard deviation, unless it is constant. A matrix-free
-    /// operator pays one product for each column. The default is not to.
+    /// Also divides each column by its standard deviation, unless its values are all equal. A
+    /// matrix-free operator pays one product for each column. The default is not to.
     pub fn standardize(mut self, standardize: bool) -> Self {
         self.standardize = standardize;
         self
@@ -91,29 +92,40 @@ impl<T: Scalar> Pca<T> {
         raw.add_passes(1);
         let centred = Centred::new(a)?;
 
-        let (mut deviations, mut norm) = (vec![1.0; columns], None);
-        if self.standardize || a.kind() != Kind::MatrixFree {
+        let (mut deviations, mut norms) = (vec![1.0; columns], None);
+        if self.standardize || raw.has_entries {
             raw.count("finding the variance")?;
-            let mut norms = centred.column_norms()?;
-            if self.standardize {
-                deviations = standard_deviations(&norms, centred.mean(), root);
-                let pairs = norms.iter_mut().zip(&deviations);
-                pairs.for_each(|(norm, deviation)| *norm /= deviation);
-            }
-            norm = Some(norm_of(&norms));
+            norms = Some(centred.column_norms()?);
         }
-        let factors = deviations.iter().map(|it| T::from_f64(it.recip()));
-        let standardized = Scaled::new(&centred).columns(factors)?;
+        if let Some(norms) = norms.as_mut().filter(|_| self.standardize) {
+            // Entries that only products show are known only to the rounding of their mean.
+            let blur = if raw.has_entries {
+                0.0
+            } else {
+                4.0 * T::EPSILON
+            };
+            deviations = standard_deviations(norms, centred.mean(), root, blur);
+            let pairs = norms.iter_mut().zip(&deviations);
+            pairs.for_each(|(norm, deviation)| *norm /= deviation);
+        }
+        let factors: Vec<f64> = deviations.iter().map(|it| it.recip()).collect();
+        let standardized =
+            Scaled::new(&centred).columns(factors.iter().map(|&it| T::from_f64(it)))?;
         let mut problem = raw.through(if self.standardize {
             &standardized
         } else {
             &centred
         });
-        if let Some(norm) = norm {
-            problem = problem.with_norm(norm);
+        let table = Table {
+            entries: a,
+            mean: Some(centred.mean()),
+            factors: Some(&factors),
+        };
+        if let Some(norms) = norms {
+            problem = problem.with_column_norms(norms)?;
         }
 
-        let svd = self.svd.solve(problem, true)?;
+        let svd = self.svd.solve(problem, &table)?;
         let values = widened(svd.singular_values());
         let squares = |unit: f64| {
             let squares: Vec<f64> = values.iter().map(|&it| ratio(it, unit).powi(2)).collect();
@@ -123,16 +135,22 @@ impl<T: Scalar> Pca<T> {
             explained_variance: squares(root)?,
             explained_variance_ratio: squares(svd.norm)?,
             mean: centred.mean().clone(),
+            mean_remainder: centred.mean_remainder().clone(),
             scale: scaled_values::<T>(&deviations, 1.0)?,
             svd,
         })
     }
 }
 
-/// A column whose spread is within the rounding of its mean is constant, and gets 1.
-fn standard_deviations<T: Scalar>(norms: &[f64], mean: &Array1<T>, root: f64) -> Vec<f64> {
+/// A column whose spread is within `blur` times its mean is constant, and gets 1.
+fn standard_deviations<T: Scalar>(
+    norms: &[f64],
+    mean: &Array1<T>,
+    root: f64,
+    blur: f64,
+) -> Vec<f64> {
     let deviation = |(norm, mean): (&f64, &T)| match norm / root {
-        deviation if deviation > 4.0 * T::EPSILON * mean.modulus().as_f64() => deviation,
+        deviation if deviation > blur * mean.modulus().as_f64() => deviation,
         _ => 1.0,
     };
     norms.iter().zip(mean).map(deviation).collect()
@@ -143,6 +161,7 @@ fn standard_deviations<T: Scalar>(norms: &[f64], mean: &Array1<T>, root: f64) ->
 pub struct PrincipalComponents<T: Scalar> {
     svd: TruncatedSvd<T>,
     mean: Array1<T>,
+    mean_remainder: Array1<T>,
     scale: Array1<T::Real>,
     explained_variance: Array1<T::Real>,
     explained_variance_ratio: Array1<T::Real>,
@@ -207,7 +226,8 @@ impl<T: Scalar> PrincipalComponents<T> {
         let inverses: Vec<f64> = self.scale.iter().map(|it| it.as_f64().recip()).collect();
         let weights = scale_rows(to_adjoint(self.components()), &inverses);
         let rows: &dyn Operator<Elem = T> = &rows;
-        Centred::with_mean(rows, self.mean.clone())?.times(&weights)
+        let scores = Centred::with_mean(rows, self.mean.clone())?.times(&weights)?;
+        Ok(scores - product(self.mean_remainder.view().insert_axis(Axis(0)), &weights))
     }
 
     /// The rows that have these coordinates and no other part.

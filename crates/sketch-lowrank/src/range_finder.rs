@@ -5,6 +5,7 @@ use ndarray::Array2;
 use sketch_core::{Operator, Result, Scalar, orthonormalize};
 use sketch_dense::{norm, power_of_two_near, to_adjoint};
 
+use crate::engine::accuracy::LOOSEST_TOLERANCE;
 use crate::engine::blocks::{factor_whole, scale};
 use crate::engine::problem::Problem;
 use crate::factors::{Chain, operator_through};
@@ -93,13 +94,14 @@ impl<T: Scalar> RangeFinder<T> {
     /// `Q` and `B = Q*·A`, with their error, which costs at least one more pass.
     ///
     /// # Errors
-    /// As [`RangeFinder::basis`].
+    /// As [`RangeFinder::basis`], and if a matrix-free operator's adjoint is wrong.
     pub fn qb<A: Operator<Elem = T> + ?Sized>(&self, a: &A) -> Result<Qb<T>> {
         self.factor(&a)
     }
 
     fn factor(&self, a: &dyn Operator<Elem = T>) -> Result<Qb<T>> {
         let problem = Problem::unscaled(a, &self.settings)?.measured()?;
+        problem.require_adjoint(LOOSEST_TOLERANCE)?;
         let q = find_range(&problem, self.size, &self.filter)?;
         let b = to_adjoint(&problem.adjoint_times(&q)?);
         let residual = problem.residual_of_projection(&Chain(&q, &b), norm(&b))?;

@@ -5,7 +5,7 @@ use sketch_core::{Real, Scalar};
 use sketch_io::Arrays;
 use sketch_lowrank::PrincipalComponents;
 
-use super::svd::{Files, Truncation};
+use super::svd::{Analysis, Files, Truncation};
 use super::{timed, with_scalar};
 use crate::failure::Result;
 use crate::input::Facts;
@@ -68,7 +68,7 @@ impl Pca {
 
         let facts = data.facts();
         let table = table(&model, &shares, &facts);
-        let mut report = options.report("PCA", model.svd(), (&facts, seconds), table, job);
+        let mut report = options.report(Analysis::Pca, model.svd(), (&facts, seconds), table, job);
         report.field("explained_variance", widened(model.explained_variance()));
         report.field("explained_variance_ratio", shares);
         report.field("names", facts.names);

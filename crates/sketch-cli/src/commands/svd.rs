@@ -103,6 +103,13 @@ impl From<Recovery> for sketch_lowrank::Recovery {
     }
 }
 
+/// Which command a report is for.
+#[derive(Clone, Copy)]
+pub(super) enum Analysis {
+    Svd,
+    Pca,
+}
+
 /// The files of a run, checked before the work.
 pub(super) struct Files {
     pub(super) source: Source,
@@ -143,7 +150,7 @@ impl Truncation {
         let table = short_table(&["", "singular value"], values.len(), &|index| {
             vec![(index + 1).to_string(), number(values[index])]
         });
-        let mut report = self.report("SVD", &svd, (&data.facts(), seconds), table, job);
+        let mut report = self.report(Analysis::Svd, &svd, (&data.facts(), seconds), table, job);
         report.wrote(&self.output, "u, s and vh");
         report.wrote(&self.plot, "the plot");
         Ok(report)
@@ -232,13 +239,19 @@ impl Truncation {
 
     pub(super) fn report<T: Scalar>(
         &self,
-        name: &str,
+        analysis: Analysis,
         svd: &TruncatedSvd<T>,
         (facts, seconds): (&Facts, f64),
         table: String,
         job: &Job<'_>,
     ) -> Report {
         self.warn_of_unused(svd.method(), job);
+        // A variance is a square, so its relative error is twice that of the singular value.
+        let error = svd.value_error();
+        let (name, printed, printed_error) = match analysis {
+            Analysis::Svd => ("SVD", "value", error),
+            Analysis::Pca => ("PCA", "variance", error * (2.0 + error)),
+        };
         let title = format!("Rank-{} {name}", svd.rank());
         let mut report = facts.report(&title, svd.method().name(), seconds, job);
         let passes = facts.passes.unwrap_or(svd.passes());
@@ -251,7 +264,8 @@ impl Truncation {
         let passes = counted(passes, "pass", "passes");
         report.say(table);
         report.say(format!(
-            "Relative error {whole}; each value within about {each}; {passes}"
+            "Relative error {whole}; each {printed} within about {}; {passes}",
+            rough(printed_error)
         ));
         report.converged(svd.converged(), || match self.max_error {
             Some(goal) => format!(

@@ -66,6 +66,19 @@ fn a_seed_repeats_and_another_differs() {
 }
 
 #[test]
+fn pca_finds_a_flag_beside_a_time_in_nanoseconds() {
+    // The centred columns are orthogonal, and the second is a copy of the first.
+    let here = Sandbox::new();
+    let rows = "1.7e18,1.7e18,0\n1.7e18,1.7e18,1\n1.9e18,1.9e18,0\n1.9e18,1.9e18,1\n";
+    here.save_text("t.csv", &format!("sent,logged,flag\n{rows}"));
+    let variances = numbers(&here.json("pca t.csv --rank 3")["explained_variance"]);
+    assert_each_near(&variances[..2], &[8e34 / 3.0, 1.0 / 3.0], 1e-12);
+    assert_eq!(variances[2], 0.0);
+    let miss = here.run("pca t.csv --rank 3 --power 1 --json").object(3);
+    assert!(warns(&miss, "missed"));
+}
+
+#[test]
 fn pca_follows_its_conventions() {
     let here = Sandbox::new();
     here.save_text("t.csv", "x,y\n1003,50\n997,50\n1000,51\n1000,49\n");

@@ -26,8 +26,28 @@ pub(crate) fn zero_level<T: Scalar>(largest: f64, order: usize) -> f64 {
     T::EPSILON * largest * (order as f64).sqrt().max(16.0)
 }
 
+/// What rounding does to the values of one matrix, in some precision.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Rounding {
+    /// The absolute error that any value may have.
+    pub(crate) each: f64,
+    /// The size at or under which a value is taken for zero.
+    pub(crate) zero: f64,
+}
+
+impl Rounding {
+    /// That of the working precision.
+    pub(crate) fn of<T: Scalar>(largest: f64, order: usize) -> Self {
+        Self {
+            each: T::EPSILON * largest,
+            zero: zero_level::<T>(largest, order),
+        }
+    }
+}
+
 /// The largest relative error among values of descending size with these absolute errors, and
-/// with the rounding that any method has. Zeros have no relative error and are left out.
+/// with the rounding that any method has. Those that it cannot tell from zero are left out, and
+/// must be checked apart.
 pub(crate) fn largest_relative_error<T: Scalar>(
     values: &[f64],
     errors: impl IntoIterator<Item = f64>,

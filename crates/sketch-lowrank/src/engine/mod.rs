@@ -8,3 +8,4 @@ pub(crate) mod lanczos;
 pub(crate) mod problem;
 pub(crate) mod residual;
 pub(crate) mod small_svd;
+mod zeros;

@@ -5,11 +5,13 @@ use std::rc::Rc;
 
 use ndarray::{Array2, ArrayRef2};
 use sketch_core::{
-    Error, Kind, Operator, Products, Progress, Result, RowShare, Scalar, SeededRng, Sketch, require,
+    Error, Kind, Operator, Products, Progress, Result, RowShare, Scalar, SeededRng, Sketch,
+    check_adjoint, require,
 };
 use sketch_dense::power_of_two_near;
 
 use super::blocks::{gaussian_block, scale};
+use super::residual::norm_of;
 use crate::settings::Settings;
 
 /// Bytes of one block of vectors, for a streamed matrix. A product holds several such blocks.
@@ -29,6 +31,10 @@ pub(crate) struct Problem<'a, T: Scalar> {
     pub(crate) scale: f64,
     /// The Frobenius norm after scaling, where it is cheap to know.
     pub(crate) norm: Option<f64>,
+    /// The norm of each column before scaling, where the same holds.
+    pub(crate) column_norms: Option<Rc<[f64]>>,
+    /// Whether every process can read the entries of the user's matrix.
+    pub(crate) has_entries: bool,
     /// Entries read by a product, over all processes.
     pub(crate) entries: f64,
     /// Whether any process streams its rows.
@@ -48,6 +54,8 @@ impl<'a, T: Scalar> Problem<'a, T> {
             settings,
             scale: 1.0,
             norm: None,
+            column_norms: None,
+            has_entries: a.share().total(f64::from(a.kind() == Kind::MatrixFree))? == 0.0,
             entries: a.total_entries()?,
             is_streamed: a.share().total(f64::from(a.is_streamed()))? > 0.0,
             status: Rc::default(),
@@ -62,8 +70,8 @@ impl<'a, T: Scalar> Problem<'a, T> {
         }
         self.count("measuring the matrix")?;
         if self.a.kind() != Kind::MatrixFree {
-            let norm = self.a.frobenius_norm()?;
-            return Ok(self.with_norm(norm));
+            let norms = self.a.column_norms()?;
+            return self.with_column_norms(norms);
         }
         let probe = gaussian_block(self.columns(), 1, &mut self.rng("scale"))?;
         let size = self.share().norm(&self.a.times(&probe)?)?;
@@ -74,19 +82,39 @@ impl<'a, T: Scalar> Problem<'a, T> {
             .ok_or(Error::Overflow { what })
     }
 
-    pub(crate) fn with_norm(mut self, norm: f64) -> Self {
+    pub(crate) fn with_column_norms(mut self, norms: Vec<f64>) -> Result<Self> {
+        let (norm, what) = (norm_of(&norms), "the matrix's norm");
+        if !norm.is_finite() {
+            return Err(Error::Overflow { what });
+        }
+        self.column_norms = Some(norms.into());
         self.scale = power_of_two_near::<T>(norm);
         self.norm = Some(norm / self.scale);
-        self
+        Ok(self)
     }
 
-    /// The same problem and count of passes, seen through its adjoint.
-    pub(crate) fn through<'b>(&self, adjoint: &'b dyn Operator<Elem = T>) -> Problem<'b, T>
+    /// Spends two products on a matrix-free operator, to refuse an adjoint that would spoil values
+    /// at this tolerance. It returns the relative mismatch of one that is only inexact.
+    pub(crate) fn require_adjoint(&self, tolerance: f64) -> Result<f64> {
+        if self.has_entries {
+            return Ok(0.0);
+        }
+        self.count(CHECKING)?;
+        self.count(CHECKING)?;
+        match check_adjoint(self.a) {
+            Err(Error::WrongAdjoint { mismatch, .. }) if mismatch <= tolerance => Ok(mismatch),
+            outcome => outcome.map(|_| 0.0),
+        }
+    }
+
+    /// The same problem and count of passes, seen through its adjoint or another adaptor.
+    pub(crate) fn through<'b>(&self, adaptor: &'b dyn Operator<Elem = T>) -> Problem<'b, T>
     where
         'a: 'b,
     {
         Problem {
-            a: adjoint,
+            a: adaptor,
+            column_norms: None,
             status: self.status.clone(),
             ..*self
         }
@@ -209,4 +237,5 @@ impl<'a, T: Scalar> Problem<'a, T> {
     }
 }
 
-pub(super) const MULTIPLYING: &str = "multiplying by the matrix";
+const CHECKING: &str = "checking the adjoint";
+pub(crate) const MULTIPLYING: &str = "multiplying by the matrix";

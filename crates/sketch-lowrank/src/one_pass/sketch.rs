@@ -11,7 +11,7 @@ use sketch_dense::{add_product, column_norms, norm, power_of_two_near, product, 
 
 use super::recover::Measured;
 use super::{OnePass, Recovery};
-use crate::engine::accuracy::error_from_missed;
+use crate::engine::accuracy::{error_from_missed, zero_level};
 use crate::engine::blocks::{scale, scale_columns};
 use crate::engine::residual::{Residual, norm_of};
 use crate::settings::require_rank;
@@ -251,22 +251,37 @@ impl<T: Scalar> OnePassSketch<T> {
         let misjudged = norm(&product(&seen_u, factors.vh())).powi(2) - norm_of(&values).powi(2);
         let whole = (seen - misjudged).clamp(seen / 2.0, seen * 2.0).sqrt();
 
-        let errors = errors_by_rank(witness, &seen_u, factors.vh());
+        let errors = errors_by_rank(witness.clone(), &seen_u, factors.vh());
         let rank = match goal {
             Goal::Rank(rank) => require_rank(rank, values.len()).map(|()| rank)?,
             Goal::MaxError(error) => 1 + best_index(&errors, error * whole),
         };
+        let (missed, order) = (
+            errors[values.len() - 1].norm,
+            self.shape.0.saturating_add(self.shape.1),
+        );
+        let mut value_error = error_from_missed::<T>(&values[..rank], missed, whole, order);
+        let zero = zero_level::<T>(values[0], order);
+        let nonzero = values[..rank].partition_point(|&value| value > zero);
+        let (mut factors, mut kept) = (factors.truncate(rank)?, rank);
+        if nonzero < rank {
+            let seen = product(
+                seen_u.slice(s![.., ..nonzero]),
+                factors.vh().slice(s![..nonzero, ..]),
+            );
+            if misses_a_column(&witness, seen) {
+                value_error = value_error.max(1.0);
+            } else {
+                factors.set_to_zero_from(nonzero);
+                kept = nonzero.max(1);
+            }
+        }
         Ok(Outcome {
-            value_error: error_from_missed::<T>(
-                &values[..rank],
-                errors[values.len() - 1].norm,
-                whole,
-                self.shape.0.saturating_add(self.shape.1),
-            ),
-            factors: factors.truncate(rank)?,
+            value_error,
+            factors,
             scale: unit,
             norm: whole,
-            residual: errors[rank - 1].norm,
+            residual: errors[kept - 1].norm,
             method: Method::OnePass,
             keeps_rows: false,
         })
@@ -297,6 +312,14 @@ fn errors_by_rank<T: Scalar>(
         )
     };
     terms.map(subtract).collect()
+}
+
+/// Whether the sketch of an approximation leaves out more than rounding of some column, measured by
+/// that column's own norm. Small values may then be hiding under the rounding of the largest.
+fn misses_a_column<T: Scalar>(sketch: &Array2<T>, approximation: Array2<T>) -> bool {
+    let missed = column_norms(&(approximation - sketch));
+    let mut pairs = column_norms(sketch).into_iter().zip(missed);
+    pairs.any(|(norm, missed)| norm > 0.0 && missed > T::EPSILON.sqrt() * norm)
 }
 
 /// The first error that is surely within `allowed`, or else the smallest.

@@ -8,6 +8,7 @@ use super::Submatrix;
 use super::pivoting::pivot_rows;
 use super::submatrix::Lines;
 use crate::Filter;
+use crate::engine::accuracy::LOOSEST_TOLERANCE;
 use crate::engine::blocks::pseudo_inverse;
 use crate::engine::problem::Problem;
 use crate::engine::residual::ratio;
@@ -119,7 +120,9 @@ impl<T: Scalar> Interpolative<T> {
 impl<T: Scalar> Selection<T> {
     pub(super) fn problem<'a>(&'a self, a: &'a dyn Operator<Elem = T>) -> Result<Problem<'a, T>> {
         require_rank_fits(self.rank, a.total_dimensions())?;
-        Problem::unscaled(a, &self.settings)
+        let problem = Problem::unscaled(a, &self.settings)?;
+        problem.require_adjoint(LOOSEST_TOLERANCE)?;
+        Ok(problem)
     }
 
     pub(super) fn decompose(&self, problem: &Problem<'_, T>) -> Result<InterpolativeFactors<T>> {

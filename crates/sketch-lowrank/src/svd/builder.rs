@@ -2,9 +2,10 @@
 
 use sketch_core::{Error, Operator, Products, Result, Scalar};
 
-use super::{Outcome, TruncatedSvd, search, subspace};
+use super::{Outcome, TruncatedSvd, search, subspace, verdict};
 use crate::engine::lanczos::DEFAULT_MAX_PASSES;
 use crate::engine::problem::Problem;
+use crate::precise::Table;
 use crate::settings::{Settings, require_fraction, require_rank_fits, settings_methods};
 use crate::{Filter, OnePass, Recovery};
 
@@ -88,6 +89,8 @@ impl Goal {
 ///
 /// **Guarantee.** The result says whether it [`converged`](TruncatedSvd::converged), going by
 /// estimates that are not bounds. Repeated values are all found. No result depends on the scale.
+/// Values too small for the scalar type, beside the largest, are computed in higher precision if the
+/// entries can be read.
 ///
 /// **Cost.** The default multiplies `A*·A` by about `3·rank + 50` vectors if the values decay, and
 /// by several times that if they do not. It stores `U` and a few times `min(m, n) × rank` numbers.
@@ -194,13 +197,18 @@ impl<T: Scalar> Svd<T> {
     /// its own rows of `U`.
     ///
     /// # Errors
-    /// If `a` is empty, has NaN or infinity, fails, or has no adjoint; if the rank is not from 1
+    /// If `a` is empty, has NaN or infinity, fails, or has no adjoint or a wrong one; if the rank is not from 1
     /// to `min(m, n)`, or a tolerance is not between 0 and 1; if an option belongs to another
     /// method; or if the observer cancels. A missed tolerance is not an error.
     pub fn compute<A: Operator<Elem = T> + ?Sized>(&self, a: &A) -> Result<TruncatedSvd<T>> {
         self.require_valid(a.total_dimensions())?;
         let problem = Problem::unscaled(&a, &self.settings)?;
-        self.solve(problem, false)
+        let table = Table {
+            entries: &a,
+            mean: None,
+            factors: None,
+        };
+        self.solve(problem, &table)
     }
 
     pub(crate) fn require_valid(&self, shape: (usize, usize)) -> Result<()> {
@@ -210,24 +218,28 @@ impl<T: Scalar> Svd<T> {
         self.chosen_method().map(|_| ())
     }
 
-    /// With `keeps_rows`, the result is `A·V·V*`, so that `U·Σ` is exactly the projected rows.
+    /// For a centred table the result is `A·V·V*`, so that `U·Σ` is exactly the projected rows.
     pub(crate) fn solve(
         &self,
         mut problem: Problem<'_, T>,
-        keeps_rows: bool,
+        table: &Table<'_, T>,
     ) -> Result<TruncatedSvd<T>> {
         let method = self.chosen_method()?;
         if method != Method::OnePass {
             problem = problem.measured()?;
         }
+        let mismatch = problem
+            .through(table.entries)
+            .require_adjoint(self.tolerance)?;
         let mut outcome = match method {
             Method::Subspace => subspace::solve(&problem, self)?,
             Method::OnePass => self.in_one_pass(&problem)?,
             _ => search::solve(&problem, self, method)?,
         };
-        if keeps_rows && !outcome.keeps_rows {
+        if table.mean.is_some() && !outcome.keeps_rows {
             outcome = outcome.with_rows_projected(&problem)?;
         }
+        let outcome = verdict::checked(&problem, table, self, mismatch, outcome)?;
         outcome.into_result(self.goal, self.tolerance, problem.passes())
     }
 

@@ -4,10 +4,11 @@ mod builder;
 mod exact;
 mod pilot;
 mod projection;
-mod refinement;
+pub(crate) mod refinement;
 mod result;
 mod search;
 mod subspace;
+mod verdict;
 
 pub(crate) use builder::Goal;
 pub use builder::{Method, Svd, svd};

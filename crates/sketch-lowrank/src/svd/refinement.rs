@@ -6,13 +6,13 @@
 //! accurate as a two-sided method, and still stores no long vector.
 
 use ndarray::{Array2, ArrayRef2, s};
-use sketch_core::{Result, Scalar};
+use sketch_core::{Result, Scalar, SeededRng};
 use sketch_dense::{column_norms, product, to_adjoint};
 
 use super::Svd;
 use super::search::RightVectors;
 use crate::engine::accuracy::{
-    LOOSEST_TOLERANCE, error_of_root, largest_relative_error, ritz_error, zero_level,
+    LOOSEST_TOLERANCE, Rounding, error_of_root, largest_relative_error, ritz_error,
 };
 use crate::engine::blocks::{deflated, extension, factor_whole, gaussian_block, joined};
 use crate::engine::problem::Problem;
@@ -31,24 +31,27 @@ pub(super) fn refine<T: Scalar>(
     options: &Svd<T>,
 ) -> Result<RightVectors<T>> {
     let (order, mut rng) = (start.nrows(), problem.rng("refinement"));
-    let width = (rank + rank / 4).max(rank.max(start.ncols()) + 8);
+    let width = block_width(rank, start.ncols());
     let spare = gaussian_block(order, width - start.ncols(), &mut rng)?;
     let mut basis = joined(start, &extension(start, spare, &mut rng)?);
     let width = basis.ncols();
-    let mut history = History::new(rank, order, options.tolerance.min(LOOSEST_TOLERANCE));
+    let mut history = History::new(rank, options.tolerance.min(LOOSEST_TOLERANCE));
     loop {
         let (_, values, vh) = small_svd(&problem.triangular_factor(Some(&basis))?)?;
         let (values, coordinates) = (widened(&values), to_adjoint(&vh));
         let vectors = product(&basis, coordinates.slice(s![.., ..width]));
         let residuals = deflated(&vectors, problem.normal_times(&vectors)?);
-        let squared_errors = squared_errors::<T>(&values[..width], &residuals, rank);
+        let rounding = Rounding::of::<T>(values[0], order);
+        let squared_errors = squared_errors(&values[..width], &residuals, rank, rounding);
         let values = &values[..rank];
         let errors = values.iter().zip(&squared_errors);
         let errors: Vec<f64> = errors
             .map(|(&value, &error)| error_of_root(value, error))
             .collect();
         problem.note_error(largest_relative_error::<T>(values, errors.clone(), order));
-        if history.is_done::<T>(values, &squared_errors) || problem.passes() >= options.max_passes {
+        if history.is_done(values, &squared_errors, rounding)
+            || problem.passes() >= options.max_passes
+        {
             return Ok(RightVectors {
                 vectors: vectors.slice(s![.., ..rank]).to_owned(),
                 images: None,
@@ -57,16 +60,32 @@ pub(super) fn refine<T: Scalar>(
                 residual: None,
             });
         }
-        let direction = product(&basis, &last_step(&coordinates, width)?);
-        // Otherwise the loss of orthogonality would add up from step to step.
-        let (known, _) = factor_whole(joined(&vectors, &direction))?;
-        basis = joined(&known, &extension(&known, residuals, &mut rng)?);
+        basis = next_basis(&basis, &coordinates, &vectors, residuals, &mut rng)?;
     }
 }
 
+/// Spare vectors show the gap below the last wanted value, and hasten its convergence.
+pub(crate) fn block_width(rank: usize, known: usize) -> usize {
+    (rank + rank / 4).max(rank.max(known) + 8)
+}
+
+/// An orthonormal basis of the leading Ritz `vectors`, the step that led to them, and their
+/// `residuals`. `coordinates` holds all Ritz vectors in the old `basis`.
+pub(crate) fn next_basis<T: Scalar>(
+    basis: &Array2<T>,
+    coordinates: &Array2<T>,
+    vectors: &Array2<T>,
+    residuals: Array2<T>,
+    rng: &mut SeededRng,
+) -> Result<Array2<T>> {
+    let direction = product(basis, &last_step(coordinates, vectors.ncols())?);
+    // Otherwise the loss of orthogonality would add up from step to step.
+    let (known, _) = factor_whole(joined(vectors, &direction))?;
+    Ok(joined(&known, &extension(&known, residuals, rng)?))
+}
+
 /// What the stopping rule remembers of earlier steps.
-struct History {
-    order: usize,
+pub(crate) struct History {
     tolerance: f64,
     values: Vec<f64>,
     overall_excess: f64,
@@ -77,9 +96,8 @@ struct History {
 }
 
 impl History {
-    fn new(rank: usize, order: usize, tolerance: f64) -> Self {
+    pub(crate) fn new(rank: usize, tolerance: f64) -> Self {
         Self {
-            order,
             tolerance,
             values: vec![f64::NEG_INFINITY; rank],
             overall_excess: f64::INFINITY,
@@ -90,17 +108,22 @@ impl History {
     }
 
     /// Records a step, and says whether the values are accurate or have stopped improving.
-    fn is_done<T: Scalar>(&mut self, values: &[f64], squared_errors: &[f64]) -> bool {
-        let (excess, overall) = excesses::<T>(values, squared_errors, self.tolerance, self.order);
+    pub(crate) fn is_done(
+        &mut self,
+        values: &[f64],
+        squared_errors: &[f64],
+        rounding: Rounding,
+    ) -> bool {
+        let (excess, overall) = excesses(values, squared_errors, self.tolerance, rounding);
         let is_near_the_best = overall <= 1.0 || overall > self.overall_excess / 2.0;
         // While values still move, the block shows no true gap.
-        let zero = zero_level::<T>(values[0], self.order);
+        let zero = rounding.zero;
         let mut pairs = values.iter().zip(&self.values);
         let is_settled = pairs.all(|(new, old)| new - old <= LOOSEST_TOLERANCE * new + zero);
 
         let last = values[values.len() - 1];
         self.idle_steps += 1;
-        if last > self.mark + T::EPSILON * values[0] || excess < self.least_excess {
+        if last > self.mark + rounding.each.max(f64::EPSILON * last) || excess < self.least_excess {
             (self.idle_steps, self.mark) = (0, self.mark.max(last));
         }
         self.least_excess = self.least_excess.min(excess);
@@ -119,15 +142,16 @@ fn last_step<T: Scalar>(coordinates: &Array2<T>, width: usize) -> Result<Array2<
 
 /// The estimated error in the square of each of the first `rank` values of a block, from the part
 /// of `A*·A·V` outside it.
-pub(super) fn squared_errors<T: Scalar>(
+pub(crate) fn squared_errors<T: Scalar>(
     values: &[f64],
     residuals: &ArrayRef2<T>,
     rank: usize,
+    rounding: Rounding,
 ) -> Vec<f64> {
     let (order, width) = residuals.dim();
-    let (floor, rounding) = (values[width - 1], zero_level::<T>(values[0], order));
+    let floor = values[width - 1];
     let estimate = |(value, residual): (&f64, f64)| {
-        let residual = (residual - 0.5 * rounding * value).max(0.0);
+        let residual = (residual - 0.5 * rounding.zero * value).max(0.0);
         ritz_error(residual, value * value - floor * floor, order, width)
     };
     let wanted = values.iter().zip(column_norms(residuals)).take(rank);
@@ -137,10 +161,10 @@ pub(super) fn squared_errors<T: Scalar>(
 /// The largest error in a square, over what that square is allowed, and over what the smallest is
 /// allowed. The second shows whether the approximation as a whole is near the best, however large
 /// its first values are; rounding can keep it above 1.
-fn excesses<T: Scalar>(values: &[f64], errors: &[f64], tolerance: f64, order: usize) -> (f64, f64) {
-    let zero = zero_level::<T>(values[0], order);
+fn excesses(values: &[f64], errors: &[f64], tolerance: f64, rounding: Rounding) -> (f64, f64) {
+    let zero = rounding.zero;
     let allowed = |value: f64| match value > zero {
-        true => value * (2.0 * tolerance * value).max(T::EPSILON * values[0]),
+        true => value * (2.0 * tolerance * value).max(rounding.each),
         false => zero * zero,
     };
     let pairs = values.iter().zip(errors);

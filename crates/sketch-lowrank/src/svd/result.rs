@@ -61,8 +61,9 @@ impl<T: Scalar> TruncatedSvd<T> {
         self.relative_error
     }
 
-    /// An estimate of the largest relative error among the singular values. Values that are zero
-    /// in working precision, beside the largest, are left out.
+    /// An estimate of the largest relative error among the singular values. A value that is
+    /// returned as 0 is within the rounding of the matrix's columns; if that is in doubt, the
+    /// estimate is at least 1.
     pub fn value_error(&self) -> f64 {
         self.value_error
     }

@@ -7,7 +7,7 @@ use sketch_dense::{column_norms, inner, to_adjoint};
 use super::pilot::Pilot;
 use super::refinement::squared_errors;
 use super::{Goal, Method, Outcome, Svd, is_down_to_rounding, smallest_rank};
-use crate::engine::accuracy::{LOOSEST_TOLERANCE, error_of_root, largest_relative_error};
+use crate::engine::accuracy::{LOOSEST_TOLERANCE, Rounding, error_of_root, largest_relative_error};
 use crate::engine::blocks::{deflated, factor_whole, gaussian_block, joined};
 use crate::engine::problem::Problem;
 use crate::engine::residual::{Residual, norm_of, ratio};
@@ -148,7 +148,8 @@ fn check<T: Scalar>(
     let left_out = scouted.map(|scout| ratio(lengths[scout].powi(2), energy(scout)));
     let left_out = left_out.fold(0.0, f64::max);
 
-    let remaining = squared_errors::<T>(&values, &outside.slice(s![.., ..size]), rank);
+    let rounding = Rounding::of::<T>(values[0], order);
+    let remaining = squared_errors(&values, &outside.slice(s![.., ..size]), rank, rounding);
     let errors = remaining.iter().enumerate().map(|(index, remaining)| {
         let shortfall = (energy(index) + remaining).max(left_out) - values[index].powi(2);
         error_of_root(values[index], shortfall.max(0.0))

@@ -237,3 +237,27 @@ fn a_missing_adjoint_is_named() {
     assert!(true_error(&a, &eigh(&forward, 3).unwrap()) < 1e-13);
     assert!(true_error(&a, &nystrom(&forward, 3).unwrap()) < 1e-13);
 }
+
+#[test]
+fn a_wrong_adjoint_is_refused() {
+    let a = with_values::<f64>((90, 70), &spectrum(70, |i| 1.0 / (i + 1.0)));
+    let other = &a + &(gaussian::<f64>(90, 70, 5) * 1e-3);
+    for (wrong, factor) in [(&other, 1.0), (&a, 1.02), (&a, -1.0)] {
+        let back = |y: ArrayView2<f64>| product(wrong.t(), y) * factor;
+        let operator = FnOperator::new((90, 70), |x: ArrayView2<f64>| product(&a, x), back);
+        for (name, solver) in solvers::<f64>(false) {
+            let outcome = solver(&operator, 3);
+            assert!(matches!(outcome, Err(Error::WrongAdjoint { .. })), "{name}");
+        }
+    }
+}
+
+#[test]
+fn an_inexact_adjoint_counts_in_the_estimate() {
+    let values = spectrum(70, |i| 1.0 / (i + 1.0));
+    let a = with_values::<f64>((90, 70), &values);
+    let back = |y: ArrayView2<f64>| product(a.t(), y) * (1.0 + 1e-6);
+    let operator = FnOperator::new((90, 70), |x: ArrayView2<f64>| product(&a, x), back);
+    let top = Svd::rank(3).power(30).compute(&operator).unwrap();
+    assert!(top.converged() && value_error(top.singular_values(), &values) <= top.value_error());
+}

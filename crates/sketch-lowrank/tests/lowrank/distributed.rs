@@ -225,3 +225,21 @@ fn what_cannot_be_distributed_says_so() {
         }
     });
 }
+
+#[test]
+fn a_distributed_table_is_read_again_in_higher_precision() {
+    let real = crate::scales::with_nanoseconds((100, 50));
+    let exact = crate::reference::Reference::pca(&real, false).values;
+    let a = real.mapv(|entry| entry * Complex64::I);
+    for method in [Method::Auto, Method::Krylov] {
+        let options = Pca::new(Svd::rank(4).method(method));
+        let parts = spread(&a, &[0, 0, 2, 61, 100], |part| {
+            options.compute(part).unwrap()
+        });
+        for model in &parts {
+            crate::scales::assert_covered(model.svd(), &exact);
+        }
+        let u: Vec<_> = parts.iter().map(|model| model.svd().u().clone()).collect();
+        assert_orthonormal(&stacked(&u));
+    }
+}

@@ -87,3 +87,17 @@ fn streaming_takes_fewer_passes() {
     assert!(krylov.compute(&Stream::new(&a)).unwrap().passes() < in_memory);
     assert_eq!(svd(&Stream::new(&a), 20).unwrap().passes(), 3);
 }
+
+#[test]
+fn a_streamed_table_is_read_again_in_higher_precision() {
+    let a = crate::scales::with_nanoseconds((200, 50));
+    let exact = crate::reference::Reference::pca(&a, false).values;
+    for method in [Method::Auto, Method::Krylov] {
+        let stream = Stream::new(&a);
+        let model = Pca::new(Svd::rank(4).method(method))
+            .compute(&stream)
+            .unwrap();
+        crate::scales::assert_covered(model.svd(), &exact);
+        assert_eq!(model.svd().passes(), stream.passes.take());
+    }
+}
