@@ -12,8 +12,8 @@ use super::blocks::{gaussian_block, scale_rows};
 use super::problem::{MULTIPLYING, Problem};
 use super::residual::norm_of;
 
-/// Four probes find a norm to within a factor that the thresholds do not mind.
-const PROBES: usize = 4;
+/// Eight probes put a norm at under a quarter of its size in about one case of ten thousand.
+const PROBES: usize = 8;
 
 /// What `A − U·U*·A` holds of each column and row, over its norm in `A`, as root mean squares.
 #[derive(Debug, Clone, Copy)]

@@ -15,9 +15,6 @@ use crate::precise::{Request, Table, leading_triplets};
 /// The estimate of rounding is typical and not the worst, so it may use only this share of the
 /// tolerance.
 const ROUNDING_SHARE: f64 = 0.25;
-/// A column is within the span of vectors that have rounding of their own, if no more than this
-/// many times the level of zero lies outside it.
-const SPAN_ROUNDINGS: f64 = 4.0;
 
 /// What the values under the rounding of the largest are.
 #[derive(Clone, Copy, PartialEq)]
@@ -97,7 +94,7 @@ fn tail_beyond<T: Scalar>(
     let (outside, allowed) = match &problem.column_norms {
         Some(norms) => (
             problem.outside_span(u, Some(norms))?,
-            SPAN_ROUNDINGS * zero_level::<T>(1.0, problem.largest_rank()),
+            span_rounding::<T>(problem.largest_rank()),
         ),
         // It has judged its zeros by a sketch, and may not read the matrix again.
         None if method == Method::OnePass => return Ok(Tail::Zero),
@@ -117,6 +114,12 @@ fn tail_beyond<T: Scalar>(
             Tail::Zero
         },
     )
+}
+
+/// The share of a column that rounding alone leaves outside the computed vectors. In a large matrix
+/// of like entries, the errors of their sums lean one way, and reach a few times `ε·√order`.
+fn span_rounding<T: Scalar>(order: usize) -> f64 {
+    zero_level::<T>(1.0, order).max(4.0 * T::EPSILON * (order as f64).sqrt())
 }
 
 /// Whether the entries can be read, the values are the goal, and the user has not fixed the work.
@@ -143,8 +146,8 @@ fn in_higher_precision<T: Scalar>(
     let start = to_adjoint(&rough.factors.vh().slice(s![..resolved.max(1), ..]));
     drop(rough.factors);
 
-    let norms = problem.column_norms.as_deref();
-    let nonzero_norms = norms.into_iter().flatten().filter(|&&norm| norm > 0.0);
+    let norms = problem.column_norms.as_deref().unwrap_or_default();
+    let nonzero_norms = norms.iter().filter(|&&norm| norm > 0.0);
     let smallest = nonzero_norms.fold(problem.scale, |least, &norm| least.min(norm));
     let is_exact = rough.method == Method::Exact;
     let request = Request {
@@ -163,10 +166,9 @@ fn in_higher_precision<T: Scalar>(
     };
     let (factors, mut value_error) = leading_triplets(problem, table, &start, &request)?;
 
-    // Twice double precision has its limit too.
     let nonzero = factors.wide_values().partition_point(|&value| value > 0.0);
     let found = factors.u().slice(s![.., ..nonzero]);
-    if nonzero < request.rank && problem.outside_span(&found, norms)?.columns > T::EPSILON.sqrt() {
+    if nonzero < request.rank && is_beyond_reach(&found, problem, table)? {
         value_error = value_error.max(1.0);
     }
     Ok(Outcome {
@@ -175,4 +177,22 @@ fn in_higher_precision<T: Scalar>(
         keeps_rows: true,
         ..rough
     })
+}
+
+/// Whether even the higher precision has left out a real part of the columns: more than `√ε` of
+/// their spread, and more than the rounding with which their entries were stored.
+fn is_beyond_reach<T: Scalar>(
+    u: &ArrayRef2<T>,
+    problem: &Problem<'_, T>,
+    table: &Table<'_, T>,
+) -> Result<bool> {
+    let (allowed, root) = (T::EPSILON.sqrt(), (problem.rows() as f64).sqrt());
+    let size = |(column, &norm): (usize, &f64)| {
+        let (mean, factor) = table.mean_and_factor(column);
+        let stored = allowed * root * mean.norm() * factor;
+        if norm > 0.0 { norm + stored } else { 0.0 }
+    };
+    let norms = problem.column_norms.as_deref().unwrap_or_default();
+    let sizes: Vec<f64> = norms.iter().enumerate().map(size).collect();
+    Ok(problem.outside_span(u, Some(&sizes))?.columns > allowed)
 }

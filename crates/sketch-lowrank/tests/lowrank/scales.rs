@@ -149,6 +149,27 @@ fn values_beyond_every_precision_are_reported_as_missed() {
 }
 
 #[test]
+fn the_rounding_of_a_stored_sum_is_found_or_is_no_reason_for_a_miss() {
+    let mut a = with_nanoseconds((90, 5));
+    a.slice_mut(s![.., 2..4]).mapv_inplace(|at| 1e6 + 1e-4 * at);
+    let sum = &a.column(2) + &a.column(3);
+    a.column_mut(4).assign(&sum);
+    let model = pca(&a, 5).unwrap();
+    assert_covered(
+        model.truncate(3).unwrap().svd(),
+        &Reference::pca(&a, false).values,
+    );
+
+    // Years are rounded far more coarsely than their spread.
+    let years = gaussian::<f32>(200, 1, 0).mapv(|at| (2010.0 + 5.0 * at).round());
+    let a = years * ndarray::array![1.0, 1e-3];
+    assert_covered(
+        pca(&a, 2).unwrap().svd(),
+        &Reference::pca(&a.mapv(f64::from), false).values,
+    );
+}
+
+#[test]
 fn a_value_at_the_rounding_of_its_columns_is_exactly_zero() {
     let a = with_values::<f32>((120, 100), &[3.0, 2.0, 1.0]);
     for method in MULTI_PASS.into_iter().chain([Method::OnePass]) {
