@@ -147,7 +147,7 @@ impl<T: Scalar> Balance<T> {
         let size = self.checked_size(rows, columns)?;
 
         self.monitor.report(Progress::new("sketching", 0))?;
-        let base = self.sketch.draw(size, rows, self.seed)?;
+        let base = sketch_core::checked_draw(&*self.sketch, size, rows, self.seed)?;
         let sketched = base.apply(a)?;
         self.monitor.report(Progress::new("balancing", 0))?;
         let (mut u, values, v_adjoint) = svd(&sketched)?;

@@ -2,9 +2,11 @@
 
 mod balance;
 mod balanced_map;
+mod calibration;
 mod null_space;
 mod precondition;
 mod preconditioner;
+mod rank;
 mod report;
 mod weights;
 
@@ -12,6 +14,9 @@ pub use balance::{Balance, Balanced, balance};
 pub use precondition::{Precondition, preconditioner};
 pub use preconditioner::Preconditioner;
 pub use report::{Guarantee, Report};
+// For `sketch-lsq`, and no part of the promised API.
+#[doc(hidden)]
+pub use {calibration::calibration, null_space::NullSpace, rank::Revealed};
 
 pub use sketch_core::{
     Complex, Complex32, Complex64, CountSketch, Distribution, Error, FnOperator, Gaussian,

@@ -1,193 +1,212 @@
-//! The numerical rank, from a triangular factor of a sketch.
+//! A null space whose vectors stay accurate in the columns' own units.
 //!
-//! Rank is judged with columns of unit length, so that their units do not matter. A direction that
-//! the factor calls small is only a suspect: the sketch may have lost it, and rounding in the
-//! factor hides the difference between `10ε` and zero. The matrix itself has the last word.
+//! A null vector is found with columns of unit length, and has noise of about ε in every entry.
+//! Back in units that differ by 1e16, that noise outweighs the true entries. But a dependency
+//! involves few columns, so in reduced echelon form most entries are noise alone, and can be zeroed.
 
-use ndarray::{Array1, Array2, ArrayRef2, Axis, concatenate, s};
-use sketch_core::{Operator, Products, Real, Result, Scalar};
-use sketch_dense::{adjoint, column_norms, norm, power_of_two_near, product, qr, svd, to_adjoint};
+use ndarray::{Array1, Array2, ArrayRef2, ArrayViewMut1, Axis, s};
+use sketch_core::{Complex64, Real, Scalar};
+use sketch_dense::{cholesky, column_norms, gram, norm, product, qr_factor};
+use sketch_dense::{solve_upper, solve_upper_from_right, to_row_major};
 
-use crate::Preconditioner;
-use crate::preconditioner::{Basis, estimate_norm};
+/// Units within this factor of each other magnify no noise worth removing.
+const EVEN_UNITS: f64 = 16.0;
+/// So few vectors are brought to echelon form even then, for the exact zeros.
+const FEW_VECTORS: usize = 64;
+/// Zeroing entries may lengthen a vector's image by this many times the level of rounding.
+const NULL_MARGIN: f64 = 4.0;
+/// Where it does more, the bound on the noise took in true entries, and is cut by this factor.
+const NOISE_CUT: f64 = 64.0;
 
-/// Allows for an estimate of a norm that falls short.
-const ESTIMATE_MARGIN: f64 = 8.0;
-/// A suspect that the matrix stretches this much beyond suspicion was lost by the sketch.
-const LOSS_FACTOR: f64 = 4.0;
-const CLEANING_STEPS: usize = 6;
-/// Entries of long vectors that are held at a time.
-const LONG_ENTRIES: usize = 1 << 22;
-
-/// The matrix with its ridge, `[A; diag(damping)]`.
-pub(crate) struct Damped<'a, T> {
-    pub(crate) a: &'a dyn Operator<Elem = T>,
-    pub(crate) damping: Array2<T>,
+/// The directions that a matrix maps to rounding.
+#[derive(Debug, Clone)]
+pub struct NullSpace<T> {
+    /// One vector in each row; and the matrix's factor. Both have each column divided by its unit.
+    vectors: Array2<T>,
+    factor: Array2<T>,
+    units: Vec<f64>,
+    /// The length of a unit vector's image, and a bound on the error in each of its entries.
+    level: f64,
+    noise: Vec<f64>,
+    is_reduced: bool,
 }
 
-impl<T: Scalar> Damped<'_, T> {
-    /// The length of the image of each column of `block`.
-    fn lengths(&self, block: &ArrayRef2<T>) -> Result<Vec<f64>> {
-        let width = (LONG_ENTRIES / self.a.total_dimensions().0.max(1)).max(1);
-        let mut lengths = Vec::new();
-        for part in block.axis_chunks_iter(Axis(1), width) {
-            let long = self.a.share().column_norms(&self.a.times(&part)?)?;
-            let short = column_norms(&(&part * &self.damping));
-            lengths.extend(
-                long.iter()
-                    .zip(short)
-                    .map(|(long, short)| long.hypot(short)),
-            );
-        }
-        Ok(lengths)
-    }
-
-    /// One step of steepest descent on each `‖A·suspect‖`, within the range of `inverse`.
-    fn clean(&self, suspects: &mut Array2<T>, inverse: &Array2<T>) -> Result<()> {
-        let gradient = self.a.normal_times(suspects)? + &*suspects * &self.damping * &self.damping;
-        let slopes = product(adjoint(inverse), &gradient);
-        let steps = product(inverse, &slopes);
-        let sizes = column_norms(&slopes).into_iter().zip(self.lengths(&steps)?);
-        for (index, (slope, length)) in sizes.enumerate().filter(|(_, (_, length))| *length > 0.0) {
-            let weight = T::from_f64(-(slope / length).powi(2));
-            suspects
-                .column_mut(index)
-                .scaled_add(weight, &steps.column(index));
-        }
-        Ok(())
-    }
-}
-
-/// How the rank of one square triangular factor is decided.
-pub(crate) struct RankTest<'a, T> {
-    /// The rows that were summed into the factor, which set its noise.
-    pub(crate) rows: usize,
-    pub(crate) cutoff: Option<f64>,
-    pub(crate) matrix: Option<Damped<'a, T>>,
-}
-
-impl<T: Scalar> RankTest<'_, T> {
-    /// The preconditioner, or `None` if the sketch lost rank.
-    pub(crate) fn invert(
-        &self,
+impl<T: Scalar> NullSpace<T> {
+    /// From the null vectors and the pseudoinverse, both as columns in the matrix's own units. A
+    /// vector whose image has length `level` is wrong by the pseudoinverse times that image.
+    pub(crate) fn new(
+        vectors: &ArrayRef2<T>,
+        inverse: &ArrayRef2<T>,
         factor: Array2<T>,
-        norms: Vec<f64>,
-    ) -> Result<Option<Preconditioner<T>>> {
-        let scales = unit_scales(&factor);
-        let scaled = &factor * &scales;
-        let frobenius = norm(&scaled);
-        let noise = T::EPSILON * (32.0 + (self.rows as f64).sqrt() / 2.0);
-        let suspicion = noise.max(self.cutoff.unwrap_or(0.0));
-
-        let trial = Preconditioner::new(scaled, Vec::new(), None);
-        if estimate_norm(&trial) * frobenius * suspicion * ESTIMATE_MARGIN < 1.0 {
-            return Ok(Some(Preconditioner::new(factor, norms, None)));
-        }
-        let (_, values, v_adjoint) = svd(trial.factor())?;
-        let values = values.mapv(Real::as_f64);
-        let sure = values
+        units: Vec<f64>,
+        level: f64,
+    ) -> Self {
+        let mut scaled = to_row_major(&vectors.t());
+        scaled.zip_mut_with(&ndarray::aview1(&units), |entry, &unit| {
+            *entry *= T::from_f64(unit)
+        });
+        let sensitivities = column_norms(&inverse.t()).into_iter().zip(&units);
+        let noise = sensitivities.map(|(row, unit)| level * (row * unit).max(1.0));
+        let (least, most) = units
             .iter()
-            .take_while(|&&value| value > suspicion * values[0])
-            .count();
-        if sure == values.len() {
-            return Ok(Some(Preconditioner::new(factor, norms, None)));
-        }
-
-        let scales = scales.insert_axis(Axis(1));
-        let directions = to_adjoint(&v_adjoint) * &scales;
-        let inverse = over_lengths(&directions.slice(s![.., ..sure]), values.iter().copied());
-        let mut suspects = directions.slice_move(s![.., sure..]);
-        let rounding = T::EPSILON * (6.0 * values[0]).max(2.0 * frobenius);
-        let zero = rounding.max(self.cutoff.unwrap_or(0.0) * values[0]);
-        let lost = LOSS_FACTOR * suspicion * values[0];
-        let Some(lengths) = self.measure(&mut suspects, &inverse, zero, lost)? else {
-            return Ok(None);
-        };
-
-        let (null, kept): (Vec<usize>, Vec<usize>) =
-            (0..lengths.len()).partition(|&index| lengths[index] <= zero);
-        let rescued = over_lengths(
-            &suspects.select(Axis(1), &kept),
-            kept.iter().map(|&index| lengths[index]),
-        );
-        let mut inverse = concatenate![Axis(1), inverse, rescued];
-        let basis = null_basis(suspects.select(Axis(1), &null), &scales, rounding)?;
-        basis.project(&mut inverse);
-        Ok(Some(Preconditioner::new(
+            .fold((f64::INFINITY, 0.0_f64), |(least, most), &unit| {
+                (least.min(unit), most.max(unit))
+            });
+        let mut null = Self {
+            is_reduced: scaled.nrows() <= FEW_VECTORS || most > EVEN_UNITS * least,
+            vectors: scaled,
+            noise: noise.collect(),
             factor,
-            norms,
-            Some((inverse, basis)),
-        )))
-    }
-
-    /// The true length of each suspect's image, once the factor's noise is cleaned from it.
-    fn measure(
-        &self,
-        suspects: &mut Array2<T>,
-        inverse: &Array2<T>,
-        zero: f64,
-        lost: f64,
-    ) -> Result<Option<Vec<f64>>> {
-        let Some(matrix) = &self.matrix else {
-            return Ok(Some(vec![0.0; suspects.ncols()]));
+            units,
+            level,
         };
-        let mut lengths = matrix.lengths(suspects)?;
-        if lengths.iter().any(|&length| length > lost) {
-            return Ok(None);
-        }
-        let mut shrinking = lengths.iter().any(|&length| length > zero / 2.0);
-        for _ in 0..CLEANING_STEPS {
-            if !shrinking {
-                break;
-            }
-            matrix.clean(suspects, inverse)?;
-            let before = std::mem::replace(&mut lengths, matrix.lengths(suspects)?);
-            shrinking = lengths
+        null.vectors = null.reduced(None);
+        null
+    }
+
+    /// A basis as columns in the matrix's own units. It is well conditioned once its rows are
+    /// multiplied by `weights`, and then has columns of unit length. A vector that lies wholly where
+    /// the weights are zero is left out.
+    pub fn echelon_basis(&self, weights: &[f64]) -> Array2<T> {
+        let importance: Vec<f64> = weights
+            .iter()
+            .zip(&self.units)
+            .map(|(weight, unit)| weight / unit)
+            .collect();
+        let mut basis = self.reduced(Some(&importance));
+        let mut kept = Vec::new();
+        for (index, mut vector) in basis.rows_mut().into_iter().enumerate() {
+            let sizes = vector
                 .iter()
-                .zip(before)
-                .any(|(&now, before)| now > zero / 2.0 && now < 0.8 * before);
+                .zip(&importance)
+                .map(|(entry, importance)| entry.modulus().as_f64() * importance);
+            let length = norm(&ndarray::Array1::from_iter(sizes));
+            if length > 0.0 {
+                kept.push(index);
+                vector.zip_mut_with(&ndarray::aview1(&self.units), |entry, unit| {
+                    *entry = (entry.convert::<Complex64>() / *unit / length).convert();
+                });
+            }
         }
-        Ok(Some(lengths))
+        basis.select(Axis(0), &kept).reversed_axes()
     }
-}
 
-/// The powers of two that bring each column near unit length. A zero column goes with the longest.
-fn unit_scales<T: Scalar>(factor: &Array2<T>) -> Array1<T> {
-    let norms = column_norms(factor);
-    let longest = norms.iter().copied().fold(0.0, f64::max);
-    let scale = |&norm: &f64| power_of_two_near::<T>(if norm > 0.0 { norm } else { longest });
-    norms
-        .iter()
-        .map(|norm| T::from_f64(scale(norm).recip()))
-        .collect()
-}
-
-fn over_lengths<T: Scalar>(block: &ArrayRef2<T>, lengths: impl Iterator<Item = f64>) -> Array2<T> {
-    let mut divided = block.to_owned();
-    for (mut column, length) in divided.columns_mut().into_iter().zip(lengths) {
-        column *= T::from_f64(length.recip());
+    /// A basis `Q` for which `diag(weights)·Q` is orthonormal; none if rounding leaves no such basis.
+    pub fn orthonormal_basis(&self, weights: &[f64]) -> Option<Array2<T>> {
+        orthonormalised(self.echelon_basis(weights), weights)
     }
-    divided
-}
 
-fn null_basis<T: Scalar>(
-    mut null: Array2<T>,
-    scales: &Array2<T>,
-    rounding: f64,
-) -> Result<Basis<T>> {
-    // Noise in the row of a very short column would, unscaled, outweigh the real entries.
-    for (mut row, scale) in null.rows_mut().into_iter().zip(scales) {
-        if norm(&row) <= rounding * scale.modulus().as_f64() {
-            row.fill(T::zero());
+    /// Gauss–Jordan elimination, with each pivot where an entry times its `importance` is largest.
+    /// That needs vectors in echelon form already, since it would take noise for a pivot.
+    fn reduced(&self, importance: Option<&[f64]>) -> Array2<T> {
+        let mut vectors = self.vectors.clone();
+        if !self.is_reduced {
+            return vectors;
+        }
+        for step in 0..vectors.nrows() {
+            importance.inspect(|_| self.zero_noise(vectors.row_mut(step)));
+            let size = |place: usize| {
+                vectors[[step, place]].modulus().as_f64() * importance.map_or(1.0, |all| all[place])
+            };
+            let pivot =
+                (0..self.units.len()).max_by(|&one, &other| size(one).total_cmp(&size(other)));
+            let Some(pivot) = pivot.filter(|&pivot| size(pivot) > 0.0) else {
+                continue;
+            };
+            for other in (0..vectors.nrows()).filter(|&other| other != step) {
+                let (source, mut target) = vectors.multi_slice_mut((s![step, ..], s![other, ..]));
+                let multiplier = target[pivot].over(source[pivot]);
+                if multiplier != T::zero() {
+                    target.scaled_add(-multiplier, &source);
+                    target[pivot] = T::zero();
+                }
+            }
+        }
+        vectors
+            .rows_mut()
+            .into_iter()
+            .for_each(|vector| self.zero_noise(vector));
+        vectors
+    }
+
+    /// Zeroes as much of the noise as leaves the vector null. The noise of different entries cancels
+    /// in the image, so those that remain may have to be solved for again.
+    fn zero_noise(&self, mut vector: ArrayViewMut1<'_, T>) {
+        let (length, sizes) = (norm(&vector), vector.mapv(|entry| entry.modulus().as_f64()));
+        let Some(anchor) =
+            (0..sizes.len()).max_by(|&one, &other| sizes[one].total_cmp(&sizes[other]))
+        else {
+            return;
+        };
+        let (margin, mut share) = (NULL_MARGIN * self.level * length, 1.0);
+        loop {
+            let is_noise = |place: usize| {
+                place != anchor
+                    && sizes[place] <= (share * self.noise[place]).max(self.level) * length
+            };
+            let mut cleaned = Array1::from_shape_fn(sizes.len(), |place| {
+                if is_noise(place) {
+                    T::zero()
+                } else {
+                    vector[place]
+                }
+            });
+            let is_plain_rounding = (0..sizes.len())
+                .all(|place| !is_noise(place) || sizes[place] <= self.level * length);
+            if !is_plain_rounding {
+                let limit = norm(&self.image(&vector.to_owned())) + margin;
+                if norm(&self.image(&cleaned)) > limit {
+                    self.solve_on_support(&mut cleaned, anchor);
+                }
+                let image = norm(&self.image(&cleaned));
+                if image > limit || image.is_nan() {
+                    share /= NOISE_CUT;
+                    continue;
+                }
+            }
+            return vector.assign(&cleaned);
         }
     }
-    // Householder QR keeps small rows accurate only if they come last.
-    let sizes = column_norms(&null.t());
-    let mut order: Vec<usize> = (0..sizes.len()).collect();
-    order.sort_by(|&one, &other| sizes[other].total_cmp(&sizes[one]));
-    let (sorted, _) = qr(&null.select(Axis(0), &order))?;
-    for (row, &place) in sorted.rows().into_iter().zip(&order) {
-        null.row_mut(place).assign(&row);
+
+    fn image(&self, vector: &Array1<T>) -> Array2<T> {
+        product(&self.factor, vector.view().insert_axis(Axis(1)))
     }
-    Ok(Basis::NullSpace(null))
+
+    /// Minimises the image over the entries that are not zero, but for the anchor.
+    fn solve_on_support(&self, vector: &mut Array1<T>, anchor: usize) {
+        let free: Vec<usize> = (0..vector.len())
+            .filter(|&place| place != anchor && vector[place] != T::zero())
+            .collect();
+        let both = ndarray::concatenate![
+            Axis(1),
+            self.factor.select(Axis(1), &free),
+            self.image(vector)
+        ];
+        let Ok(triangle) = qr_factor(&both) else {
+            return;
+        };
+        let (left, right) = triangle
+            .slice(s![..free.len(), ..])
+            .split_at(Axis(1), free.len());
+        let mut correction = right.to_owned();
+        solve_upper(&left, &mut correction);
+        free.iter()
+            .zip(&correction)
+            .for_each(|(&place, &change)| vector[place] -= change);
+    }
+}
+
+/// Cholesky QR, twice. Unlike a reflection, it never mixes vectors that have no entry in common.
+pub(crate) fn orthonormalised<T: Scalar>(
+    mut basis: Array2<T>,
+    weights: &[f64],
+) -> Option<Array2<T>> {
+    let weights = Array2::from_shape_fn((weights.len(), 1), |(row, _)| T::from_f64(weights[row]));
+    for _ in 0..2 {
+        let factor = cholesky(&gram(&(&basis * &weights))).ok()?;
+        solve_upper_from_right(&factor, &mut basis);
+    }
+    sketch_dense::first_non_finite(&basis)
+        .is_none()
+        .then_some(basis)
 }

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use ndarray::{Array2, ArrayRef2, Axis, aview1, concatenate, s};
 use sketch_core::memory::try_zeros;
 use sketch_core::{Distribution, Error, Monitor, Observer, Operator, Products, Progress};
-use sketch_core::{Result, RowShare, Scalar, Seed, Sketch, SparseSign, require};
+use sketch_core::{Result, RowShare, Scalar, Seed, Sketch, SparseSign, checked_draw, require};
 use sketch_dense::{column_norms, norm, qr_factor};
 
-use crate::Preconditioner;
-use crate::null_space::{Damped, RankTest};
+use crate::rank::{Damped, RankTest};
+use crate::{Preconditioner, Revealed, calibration};
 
 /// A right preconditioner for a tall matrix. [`Precondition`] has the options.
 ///
@@ -131,7 +131,8 @@ impl<T: Scalar> Precondition<T> {
     pub fn compute<A: Operator<Elem = T> + ?Sized>(&self, a: &A) -> Result<Preconditioner<T>> {
         for attempt in 0..Self::ATTEMPTS {
             self.monitor.report(Progress::new("sketching", attempt))?;
-            let sketched = self.draw(a.total_dimensions(), attempt)?.apply(a)?;
+            let sketch = self.draw(a.total_dimensions(), attempt)?;
+            let sketched = sketch.apply(a)? * T::from_f64(calibration(&sketch)?);
             self.monitor.report(Progress::new("factoring", attempt))?;
             if let Some(preconditioner) = self.factor_checked(&sketched, a)? {
                 return Ok(preconditioner);
@@ -162,8 +163,8 @@ impl<T: Scalar> Precondition<T> {
             self.seed.child("redraw").nth(attempt as u64),
         );
         match attempt {
-            0 => self.sketch.draw(size, rows, self.seed),
-            1 => self.sketch.draw(doubled.min(largest), rows, seed),
+            0 => checked_draw(&*self.sketch, size, rows, self.seed),
+            1 => checked_draw(&*self.sketch, doubled.min(largest), rows, seed),
             _ => SparseSign::new().draw(doubled.max(usual), rows, seed),
         }
     }
@@ -203,6 +204,19 @@ impl<T: Scalar> Precondition<T> {
         sketched: &ArrayRef2<T>,
         a: Option<&dyn Operator<Elem = T>>,
     ) -> Result<Option<Preconditioner<T>>> {
+        let revealed = self.reveal(sketched, a, 0.0)?;
+        revealed.map(Revealed::into_shortest).transpose()
+    }
+
+    /// The rank test behind [`factor_checked`](Self::factor_checked), with all that it found. No
+    /// column is scaled as if it were shorter than `least_norm`.
+    #[doc(hidden)]
+    pub fn reveal(
+        &self,
+        sketched: &ArrayRef2<T>,
+        a: Option<&dyn Operator<Elem = T>>,
+        least_norm: f64,
+    ) -> Result<Option<Revealed<T>>> {
         require::non_empty(sketched.dim())?;
         if let Some(cutoff) = self.cutoff {
             require::that(
@@ -232,9 +246,10 @@ impl<T: Scalar> Precondition<T> {
                 .map_or(0, |a| a.total_dimensions().0)
                 .max(sketched.nrows()),
             cutoff: self.cutoff,
+            least_norm,
             matrix: a.map(|a| Damped { a, damping }),
         };
-        test.invert(factor, norms)
+        test.reveal(factor, norms)
     }
 
     /// The diagonal that the ridge stacks under the matrix, as a column.

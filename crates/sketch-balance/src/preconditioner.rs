@@ -3,7 +3,9 @@
 use ndarray::{Array1, Array2, ArrayRef2, ArrayView2, ArrayViewMut2, Axis};
 use sketch_core::{Operator, Products, Result, Scalar, Seed, require};
 use sketch_dense::{add_product, adjoint, column_norms, norm, product, product_into};
-use sketch_dense::{solve_upper, solve_upper_adjoint, to_adjoint};
+use sketch_dense::{qr, solve_upper, solve_upper_adjoint, to_adjoint};
+
+use crate::null_space::orthonormalised;
 
 /// Power steps behind an estimate of a norm.
 const POWER_STEPS: usize = 4;
@@ -23,30 +25,55 @@ pub struct Preconditioner<T: Scalar> {
 
 /// Orthonormal columns for whichever of the two subspaces is known.
 #[derive(Debug, Clone)]
-pub(crate) enum Basis<T> {
+enum Basis<T> {
     NullSpace(Array2<T>),
     RowSpace(Array2<T>),
 }
 
 impl<T: Scalar> Preconditioner<T> {
-    pub(crate) fn new(
+    /// With an `inverse` of the factor, unless that is triangular and has full rank.
+    #[doc(hidden)]
+    pub fn from_parts(
         factor: Array2<T>,
         column_norms: Vec<f64>,
-        explicit: Option<(Array2<T>, Basis<T>)>,
+        inverse: Option<Array2<T>>,
     ) -> Self {
+        let unknown = Basis::NullSpace(Array2::zeros((factor.ncols(), 0)));
         Self {
             factor,
             column_norms,
-            explicit,
+            explicit: inverse.map(|inverse| (inverse, unknown)),
         }
+    }
+
+    /// The same, with these null vectors projected out of its range.
+    #[doc(hidden)]
+    pub fn orthogonal_to(self, null_vectors: Array2<T>) -> Result<Self> {
+        let mut inverse = match self.explicit {
+            Some((inverse, _)) => inverse,
+            None => self.to_dense_matrix()?,
+        };
+        let weights = vec![1.0; null_vectors.nrows()];
+        let basis = Basis::NullSpace(match orthonormalised(null_vectors.clone(), &weights) {
+            Some(basis) => basis,
+            None => qr(&null_vectors)?.0,
+        });
+        basis.project(&mut inverse);
+        Ok(Self {
+            explicit: Some((inverse, basis)),
+            ..self
+        })
     }
 
     pub(crate) fn from_svd(values: &Array1<f64>, v_adjoint: &Array2<T>) -> Self {
         let factor = v_adjoint * &values.mapv(T::from_f64).insert_axis(Axis(1));
         let v = to_adjoint(v_adjoint);
         let inverse = &v * &values.mapv(|value| T::from_f64(value.recip()));
-        let norms = column_norms(&factor);
-        Self::new(factor, norms, Some((inverse, Basis::RowSpace(v))))
+        Self {
+            column_norms: column_norms(&factor),
+            factor,
+            explicit: Some((inverse, Basis::RowSpace(v))),
+        }
     }
 
     /// The numerical rank of the matrix, with its ridge if it has one.
@@ -90,7 +117,7 @@ impl<T: Scalar> Preconditioner<T> {
 }
 
 impl<T: Scalar> Basis<T> {
-    pub(crate) fn project(&self, block: &mut ArrayRef2<T>) {
+    fn project(&self, block: &mut ArrayRef2<T>) {
         let (Self::NullSpace(basis) | Self::RowSpace(basis)) = self;
         let coordinates = product(adjoint(basis), &*block);
         match self {

@@ -49,7 +49,7 @@ impl<T: Scalar> Accumulator<T> {
         seed: impl Into<Seed>,
     ) -> Result<Self> {
         let seed = seed.into();
-        let sketch = distribution.draw(size, rows, seed)?;
+        let sketch = crate::checked_draw(distribution, size, rows, seed)?;
         sketch.require_splittable()?;
         let sum = try_zeros("the sketched matrix", size, columns)?;
         let family = format!("{distribution:?}");

@@ -126,9 +126,7 @@ impl<T: Scalar> Leverage<T> {
 
         self.monitor.report(Progress::new("sketching", 0))?;
         let sketched = match size < rows {
-            true => self
-                .sketch
-                .draw(size, rows, self.seed.child("sketch"))?
+            true => crate::checked_draw(&self.sketch, size, rows, self.seed.child("sketch"))?
                 .apply(a)?,
             false => a.share().stack(&a.to_dense_matrix()?)?.0,
         };

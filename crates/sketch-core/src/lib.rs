@@ -32,6 +32,8 @@ pub use operator::{
 pub use orthonormal::orthonormalize;
 pub use seed::{Seed, SeededRng};
 pub use share::{Reducer, RowShare};
+#[doc(hidden)]
+pub use sketch::checked_draw;
 pub use sketch::{Distribution, Sketch, SketchInput, SketchMap};
 
 pub use sketch_dense::{Complex, Complex32, Complex64, Error as DenseError, Real, Scalar};

@@ -19,7 +19,7 @@ impl<T: Scalar> Settings<T> {
     }
 
     pub(crate) fn draw(&self, size: usize, dimension: usize) -> Result<Sketch<T>> {
-        self.family().draw(size, dimension, self.seed)
+        sketch_core::checked_draw(self.family(), size, dimension, self.seed)
     }
 }
 

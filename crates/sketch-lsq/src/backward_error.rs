@@ -13,23 +13,14 @@ use sketch_dense::{
     cholesky, column_norms, gram, norm, product, qr_factor, solve_upper_adjoint, svd,
 };
 
+use crate::design::Point;
+use crate::shortest::scaled_length;
 use crate::targets::divided;
 
 /// Columns whose norms differ by less than this need no second, scaled estimate.
 const EVEN_COLUMNS: f64 = 8.0;
 /// With more right-hand sides than this, one SVD is cheaper than a factorisation for each.
 const FEW_TARGETS: usize = 8;
-
-/// A candidate solution, with what one pass found at it.
-#[derive(Clone)]
-pub(crate) struct Point<T> {
-    pub(crate) solution: Array1<T>,
-    pub(crate) gradient: Array1<T>,
-    /// Of the data alone.
-    pub(crate) residual_norm: f64,
-    /// With the ridge's rows.
-    pub(crate) stacked_norm: f64,
-}
 
 /// Householder QR is stable however the columns are scaled. To match it, the estimate is the
 /// larger of those for the matrix as given and with unit columns.
@@ -65,13 +56,13 @@ impl<'a, T: Scalar> BackwardError<'a, T> {
     }
 
     /// The norm of `P*g` that is sure to give a backward error of 1 or less, at this solution.
-    pub(crate) fn slope_per_error(&self, solution: ArrayView1<'_, T>, stacked_norm: f64) -> f64 {
-        let slope = |scaling: &Scaling<'_, T>| {
-            scaling.length_of(solution).hypot(stacked_norm) * scaling.data_share
+    pub(crate) fn gradient_per_error(&self, solution: ArrayView1<'_, T>, stacked_norm: f64) -> f64 {
+        let allowed = |scaling: &Scaling<'_, T>| {
+            scaled_length(solution, &scaling.units).hypot(stacked_norm) * scaling.data_share
         };
         self.scalings
             .iter()
-            .map(slope)
+            .map(allowed)
             .fold(f64::INFINITY, f64::min)
     }
 }
@@ -105,14 +96,6 @@ impl<'a, T: Scalar> Scaling<'a, T> {
         }
     }
 
-    fn length_of(&self, solution: ArrayView1<'_, T>) -> f64 {
-        let sizes = solution
-            .iter()
-            .zip(&self.units)
-            .map(|(entry, unit)| entry.modulus().as_f64() * unit);
-        norm(&Array1::from_iter(sizes))
-    }
-
     fn estimate(&self, point: &Point<T>, far: f64) -> Result<f64> {
         let gradient = point
             .gradient
@@ -120,23 +103,26 @@ impl<'a, T: Scalar> Scaling<'a, T> {
             .zip(&self.units)
             .map(|(&entry, &unit)| divided(entry, unit));
         let gradient = Array1::from_iter(gradient);
-        let (slope, length) = (norm(&gradient), self.length_of(point.solution.view()));
-        if slope == 0.0 {
+        let (gradient_norm, length) = (
+            norm(&gradient),
+            scaled_length(point.solution.view(), &self.units),
+        );
+        if gradient_norm == 0.0 {
             return Ok(0.0);
         }
         let (omega, lower) = (
             point.stacked_norm / length,
-            slope / length.hypot(point.stacked_norm),
+            gradient_norm / length.hypot(point.stacked_norm),
         );
         // The factor has unit norm, so the bound is tight for a large ω.
         if lower / self.data_share > far || omega > 4.0 {
             return Ok(lower / self.data_share);
         }
         let direction = gradient
-            .mapv(|entry| divided(entry, slope))
+            .mapv(|entry| divided(entry, gradient_norm))
             .insert_axis(Axis(1));
         let damped = self.damped_length(direction, omega.max(T::EPSILON.powi(2)))?;
-        Ok((damped * slope / length).min(omega) / self.data_share)
+        Ok((damped * gradient_norm / length).min(omega) / self.data_share)
     }
 
     /// `‖(F*F + ω²I)^(−1/2)·direction‖` for the scaled factor `F`.

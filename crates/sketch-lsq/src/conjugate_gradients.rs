@@ -13,7 +13,7 @@ const STEADY_RATE: f64 = 0.5;
 type Normal<'a, T> = dyn Fn(Array2<T>) -> Result<(Array2<T>, Array2<T>)> + 'a;
 type Goal<'a, T> = dyn Fn(usize, ArrayView1<'_, T>) -> f64 + 'a;
 
-/// Solves `(P*HP)y = slopes` and returns `Py`. The columns share each product with `H`.
+/// Solves `(P*HP)y = gradients` and returns `Py`. The columns share each product with `H`.
 pub(crate) struct ConjugateGradients<'a, T: Scalar> {
     /// For some directions, `H` times them and the moves in the answer that they stand for. The
     /// moves are the directions themselves, or a linear image of them.
@@ -46,9 +46,9 @@ struct Recurrence<T> {
 }
 
 impl<T: Scalar> Recurrence<T> {
-    fn new(column: usize, slope: ArrayView1<'_, T>) -> Self {
-        let scale = norm(&slope);
-        let residual = slope.mapv(|entry| divided(entry, scale));
+    fn new(column: usize, gradient: ArrayView1<'_, T>) -> Self {
+        let scale = norm(&gradient);
+        let residual = gradient.mapv(|entry| divided(entry, scale));
         Self {
             column,
             scale,
@@ -79,11 +79,11 @@ impl<T: Scalar> Recurrence<T> {
 }
 
 impl<T: Scalar> ConjugateGradients<'_, T> {
-    pub(crate) fn solve(&self, slopes: &Array2<T>) -> Result<Corrections<T>> {
-        let mut values = Array2::zeros((self.unknowns, slopes.ncols()));
-        let columns = slopes.columns().into_iter().enumerate();
+    pub(crate) fn solve(&self, gradients: &Array2<T>) -> Result<Corrections<T>> {
+        let mut values = Array2::zeros((self.unknowns, gradients.ncols()));
+        let columns = gradients.columns().into_iter().enumerate();
         let mut active: Vec<_> = columns
-            .map(|(column, slope)| Recurrence::new(column, slope))
+            .map(|(column, gradient)| Recurrence::new(column, gradient))
             .collect();
         active.retain(|state| state.scale > 0.0);
         let (mut steps, mut converged) = (0, true);

@@ -22,11 +22,26 @@ pub(crate) struct Summary {
     pub(crate) tolerance: f64,
     pub(crate) converged: bool,
     pub(crate) condition: f64,
+    /// The same for the standardised design.
+    pub(crate) scaled_condition: f64,
+    pub(crate) coefficient_error: f64,
+    pub(crate) is_shortest: bool,
     pub(crate) rank: Option<usize>,
     pub(crate) iterations: usize,
     pub(crate) passes: usize,
     pub(crate) size: Option<usize>,
     pub(crate) redraws: usize,
+}
+
+impl Summary {
+    /// That of a least-squares solve of which nothing is known yet.
+    pub(crate) fn new() -> Self {
+        Self {
+            norm: 2.0,
+            is_shortest: true,
+            ..Self::default()
+        }
+    }
 }
 
 impl<T> Fit<T, Ix2> {
@@ -53,7 +68,9 @@ impl<T, D: Dimension> Fit<T, D> {
         self.solution
     }
 
-    /// Whether the error estimate met the [`tolerance`](Self::tolerance), for every right-hand side.
+    /// Whether the answer passed the final check, for every right-hand side: the error estimate met
+    /// the [`tolerance`](Self::tolerance), whatever the columns' units and offsets; the fit is no
+    /// worse than the intercept alone; and the residual is orthogonal to every column.
     pub fn converged(&self) -> bool {
         self.summary.converged
     }
@@ -98,6 +115,20 @@ impl<T, D: Dimension> Fit<T, D> {
     /// with the intercept, weights and ridge. [`Method::Iterative`] may fall far short of it.
     pub fn condition(&self) -> f64 {
         self.summary.condition
+    }
+
+    /// An estimate, which errs high, of the relative error of the coefficients, with each one
+    /// multiplied by its column's spread. From 1 up, they may have no correct digit, however good
+    /// the fitted values are. For sketch-and-solve and other norms it counts rounding alone.
+    pub fn coefficient_error(&self) -> f64 {
+        self.summary.coefficient_error
+    }
+
+    /// Whether this is the shortest of the solutions that fit equally well, leaving the intercept out
+    /// of the length. It is not when rounding the shortest would spoil the fit, which takes dependent
+    /// columns of very different sizes, or when [`Method::Iterative`] could not reach it.
+    pub fn is_shortest(&self) -> bool {
+        self.summary.is_shortest
     }
 
     /// The numerical rank, with the intercept and ridge. [`Method::Iterative`] does not find it.

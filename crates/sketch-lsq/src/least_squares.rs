@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
-use ndarray::{ArrayRef, ArrayView2, Ix2};
+use ndarray::ArrayRef;
 use sketch_balance::Precondition;
 use sketch_core::{
-    Columns, Distribution, Error, Monitor, Observer, Operator, Result, Scalar, Seed, require,
+    Columns, Distribution, Error, Monitor, Observer, Operator, Products, Result, Scalar, Seed,
+    SparseSign, require,
 };
 
 use crate::design::Design;
+use crate::plan::{Plan, Request};
 use crate::ridge::Ridge;
-use crate::{Fit, Method, OnePassSketch, Prepared, Sampling, lp, prepared, sketch_solve};
+use crate::{Fit, Method, OnePassSketch, Prepared, Sampling, driver, lp};
 
 /// Minimises `‖b − Ax‖₂`, as accurately as Householder QR. [`LeastSquares`] has the options.
 ///
@@ -109,7 +111,8 @@ impl<T: Scalar> LeastSquares<T> {
         Self { method, ..self }
     }
 
-    /// Fits a constant too, as if `A` began with a column of ones. `A` is not copied.
+    /// Fits a constant too, as if `A` began with a column of ones. It does not count toward the
+    /// length of the shortest solution, and a column's offset then costs no accuracy.
     pub fn intercept(self, intercept: bool) -> Self {
         Self { intercept, ..self }
     }
@@ -243,7 +246,8 @@ impl<T: Scalar> LeastSquares<T> {
         a: &A,
         b: &ArrayRef<T, D>,
     ) -> Result<Fit<T, D>> {
-        self.run(&a, D::as_matrix(b.view())).map(Fit::shaped)
+        self.validate()?;
+        driver::solve(self, &a, D::as_matrix(b.view())).map(Fit::shaped)
     }
 
     /// Factors `a` once, for right-hand sides that come later. See [`Prepared`].
@@ -251,13 +255,13 @@ impl<T: Scalar> LeastSquares<T> {
     /// # Errors
     /// As [`solve`](Self::solve); sketch-and-solve and norms other than 2 are unsupported.
     pub fn prepare<'a, A: Operator<Elem = T> + ?Sized>(&self, a: &'a A) -> Result<Prepared<'a, T>> {
-        self.check()?;
+        self.validate()?;
         if self.norm != 2.0 || self.method == Method::SketchAndSolve {
             return Err(Error::unsupported(
                 "only full-accuracy least squares can be prepared",
             ));
         }
-        Prepared::new(self, Design::new(a, self)?, None)
+        Prepared::new(self, Design::standardise(a, self)?)
     }
 
     /// Starts sketch-and-solve on rows that arrive once, in a number that need not be known. `A`
@@ -267,26 +271,13 @@ impl<T: Scalar> LeastSquares<T> {
     /// If an option is out of range. Weights, norms other than 2 and families that sample rows or
     /// do not split by rows are unsupported.
     pub fn one_pass(&self, columns: usize, targets: usize) -> Result<OnePassSketch<T>> {
-        self.check()?;
+        self.validate()?;
         OnePassSketch::new(self, columns, targets)
     }
 
-    fn run(&self, a: &dyn Operator<Elem = T>, b: ArrayView2<'_, T>) -> Result<Fit<T, Ix2>> {
-        self.check()?;
-        let design = Design::new(a, self)?;
-        let targets = design.targets(b)?;
-        let fit = match (self.method, self.norm == 2.0) {
-            (Method::SketchAndSolve, true) => sketch_solve::solve(self, &design, &targets),
-            (Method::SketchAndSolve, false) => lp::solve_sampled(self, &design, &targets),
-            (_, true) => prepared::solve_once(self, &design, &targets),
-            (_, false) => lp::solve_whole(self, &design, &targets),
-        };
-        targets.restore(fit?, design.passes())
-    }
-
-    fn check(&self) -> Result<()> {
+    fn validate(&self) -> Result<()> {
         let Self { ridge, norm, .. } = *self;
-        self.penalty().check::<T>()?;
+        self.ridge_term().check::<T>()?;
         lp::check_norm(norm)?;
         self.tolerance.map_or(Ok(()), check_tolerance)?;
         if let Some(cutoff) = self.cutoff {
@@ -314,7 +305,49 @@ impl<T: Scalar> LeastSquares<T> {
             .cutoff(self.cutoff.unwrap_or(0.0))
     }
 
-    pub(crate) fn penalty(&self) -> Ridge {
+    /// Those options with the planned sketch.
+    pub(crate) fn drawing(&self, plan: Plan) -> Precondition<T> {
+        let base = self.precondition().size(plan.size);
+        match (&self.sketch, plan.nonzeros) {
+            (Some(family), _) => base.sketch(family.clone()),
+            (None, Some(count)) => base.sketch(SparseSign::new().nonzeros(count)),
+            (None, None) => base,
+        }
+    }
+
+    /// What is to be planned: a factor of the design's shorter side.
+    pub(crate) fn request(&self, design: &Design<'_, T>) -> Request {
+        let (rows, columns) = design.a.total_dimensions();
+        self.request_for(design, rows < columns)
+    }
+
+    /// A factor of the design's rows if `is_wide`, and else of its columns.
+    pub(crate) fn request_for(&self, design: &Design<'_, T>, is_wide: bool) -> Request {
+        let (rows, unknowns) = design.total_dimensions();
+        let sketched_side = if is_wide {
+            design.a.dimensions().1
+        } else {
+            rows
+        };
+        Request {
+            rows,
+            unknowns,
+            is_wide,
+            access: design.access,
+            entry_bytes: size_of::<T>(),
+            is_complex: T::IS_COMPLEX,
+            accuracy: self.tolerance.unwrap_or(0.0).max(T::EPSILON),
+            method: self.method,
+            size: self.size,
+            largest_size: self
+                .sketch
+                .as_ref()
+                .map(|family| family.largest_size(sketched_side)),
+            memory: self.memory,
+        }
+    }
+
+    pub(crate) fn ridge_term(&self) -> Ridge {
         Ridge {
             weight: self.ridge,
             spared: usize::from(self.intercept),

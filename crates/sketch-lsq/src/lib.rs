@@ -1,24 +1,29 @@
 #![doc = include_str!("../README.md")]
 
 mod backward_error;
+mod check;
 mod conjugate_gradients;
 mod descent;
 mod design;
-mod direct;
-mod factored;
+mod driver;
+mod factor;
 mod fit;
+mod iterative;
 mod krylov;
 mod least_squares;
 mod lp;
-mod metered;
 mod method;
 mod one_pass;
 mod plan;
 mod prepared;
+mod redraw;
 mod refinement;
 mod ridge;
+mod shortest;
 mod sketch_solve;
+mod tall;
 mod targets;
+mod tsqr;
 mod wide;
 
 pub use descent::{Descent, GradientDescent};

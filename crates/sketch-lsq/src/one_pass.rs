@@ -1,21 +1,23 @@
 //! Sketch-and-solve on rows that arrive once.
 
-use ndarray::{Array2, ArrayRef, ArrayView2, Ix2};
+use ndarray::{Array1, Array2, ArrayRef, ArrayView2, Ix2};
 use sketch_core::memory::try_zeros;
 use sketch_core::{
-    Columns, Distribution, Error, Operator, Result, RowShare, Scalar, Sketch, SparseSign, require,
+    Columns, Distribution, Error, Operator, Result, RowShare, Scalar, Sketch, SparseSign,
+    checked_draw, require,
 };
 
+use crate::check::check_unseen;
 use crate::design::Design;
-use crate::factored::lost_rank;
+use crate::redraw::lost_rank;
 use crate::sketch_solve::{Small, size_for};
-use crate::targets::Targets;
+use crate::targets::{Targets, require_finite_targets};
 use crate::{Fit, LeastSquares};
 
 /// More rows than will ever come.
 const ENDLESS: usize = usize::MAX >> 2;
 /// Rows of the second sketch. Each hides a given direction with probability at most ½.
-const WITNESS_ROWS: usize = 8;
+const PROBE_ROWS: usize = 8;
 
 /// Sketch-and-solve in progress, from [`LeastSquares::one_pass`]. It holds `size × columns`
 /// numbers however many rows come. Each block costs as many again, so send thousands of rows at a time.
@@ -39,7 +41,9 @@ pub struct OnePassSketch<T: Scalar> {
     matrix: Array2<T>,
     targets: Array2<T>,
     /// A second, small sketch of the design, which shows whether the first lost rank.
-    witness: (Sketch<T>, Array2<T>),
+    probe: (Sketch<T>, Array2<T>),
+    /// What is taken from the columns of `A` and of `b`. The first block decides.
+    shifts: Option<(Array1<T>, Array1<T>)>,
     rows: usize,
 }
 
@@ -73,7 +77,7 @@ impl<T: Scalar> OnePassSketch<T> {
         };
         let sketch = match &options.sketch {
             Some(family) if family.largest_size(1) < size => return Err(needs_row_count()),
-            Some(family) => family.draw(size, ENDLESS, options.seed)?,
+            Some(family) => checked_draw(&**family, size, ENDLESS, options.seed)?,
             None => SparseSign::new().draw(size, ENDLESS, options.seed)?,
         };
         if !sketch.splits_by_rows()
@@ -84,17 +88,17 @@ impl<T: Scalar> OnePassSketch<T> {
         {
             return Err(needs_row_count());
         }
-        let witness =
-            SparseSign::new().draw(WITNESS_ROWS, ENDLESS, options.seed.child("witness"))?;
+        let probe = SparseSign::new().draw(PROBE_ROWS, ENDLESS, options.seed.child("witness"))?;
         Ok(Self {
             options: options.clone(),
             sketch,
             matrix,
             targets: try_zeros("the sketched right-hand sides", size, targets)?,
-            witness: (
-                witness,
-                try_zeros("the sketched matrix", WITNESS_ROWS, unknowns)?,
+            probe: (
+                probe,
+                try_zeros("the sketched matrix", PROBE_ROWS, unknowns)?,
             ),
+            shifts: None,
             rows: 0,
         })
     }
@@ -121,22 +125,28 @@ impl<T: Scalar> OnePassSketch<T> {
             self.targets.ncols(),
             b.ncols(),
         )?;
-        if let Some((row, column)) = sketch_dense::first_non_finite(&b) {
-            return Err(Error::NonFinite {
-                what: "the right-hand side",
-                row: self.rows + row,
-                column,
-            });
-        }
+        require_finite_targets(b, self.rows)?;
         if rows == 0 {
             return Ok(());
         }
-        let design = Design::new(a, &self.options)?;
+        let (design, of_targets) = match &self.shifts {
+            Some((of_matrix, of_targets)) => (
+                Design::unshifted(a, &self.options)?.shifted_by(of_matrix.clone())?,
+                of_targets.clone(),
+            ),
+            None => (
+                Design::standardise(a, &self.options)?,
+                Targets::shifts_for(b, self.options.intercept, None, RowShare::whole(rows))?,
+            ),
+        };
         let matrix = design.sketched_rows(&self.sketch, self.rows)?;
-        let witness = design.sketched_rows(&self.witness.0, self.rows)?;
-        self.targets += &self.sketch.apply_to_rows(self.rows, &b)?;
+        let probe = design.sketched_rows(&self.probe.0, self.rows)?;
+        self.targets += &self
+            .sketch
+            .apply_to_rows(self.rows, &Targets::shifted(b, &of_targets))?;
+        self.shifts = Some((design.shifts(), of_targets));
         self.matrix += &matrix;
-        self.witness.1 += &witness;
+        self.probe.1 += &probe;
         self.rows += rows;
         Ok(())
     }
@@ -153,22 +163,32 @@ impl<T: Scalar> OnePassSketch<T> {
     /// If there are no rows, a sum overflowed, or the sketch lost rank, which cannot be mended.
     pub fn finish(&self) -> Result<Fit<T, Ix2>> {
         require::non_empty((self.rows, self.matrix.ncols()))?;
+        let (of_matrix, of_targets) = self.shifts.clone().unwrap_or_default();
         let targets = Targets::new(
             self.targets.view().into(),
+            of_targets,
             RowShare::whole(self.targets.nrows()),
         )?;
-        let terms = self.rows * WITNESS_ROWS / self.matrix.nrows();
+        let terms = self.rows * PROBE_ROWS / self.matrix.nrows();
         let sketched = (self.matrix.clone(), targets.view().to_owned());
-        let mut small = Small::new(&self.above_noise_of(terms), sketched, None)?;
-        // The witness sums every row, so it is too noisy to do more than show a loss.
-        let check = self.above_noise_of(self.rows).precondition();
-        small.lost_rank = check
-            .factor_checked(&small.factor(), &self.witness.1)?
+        let mut small = Small::new(&self.above_noise_of(terms), &self.sketch, sketched, None)?;
+        // The probe sums every row, so it is too noisy to do more than show a loss.
+        let rank_test = self.above_noise_of(self.rows).precondition();
+        small.lost_rank = rank_test
+            .reveal(&small.triangle(), Some(&self.probe.1), 0.0)?
             .is_none();
         if small.lost_rank && self.options.redraw {
             return Err(lost_rank());
         }
-        targets.restore(small.solve(&self.options)?, 1)
+        let mut candidate = small.solve(&self.options, &of_matrix.to_vec())?;
+        candidate.summary.passes = 1;
+        let restored = targets.restore(&candidate.solution, &of_matrix)?;
+        Ok(check_unseen(
+            candidate,
+            restored,
+            &targets,
+            (self.rows as f64).sqrt(),
+        ))
     }
 
     /// The options, with a cut-off no lower than the rounding in sums of this many terms.

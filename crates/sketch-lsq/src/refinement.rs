@@ -4,16 +4,17 @@
 
 use std::cell::Cell;
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, Ix2};
-use sketch_balance::Preconditioner;
-use sketch_core::{Operator, Products, Progress, Result, Scalar};
-use sketch_dense::{column_norms, norm};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
+use sketch_core::{Products, Progress, Result, Scalar};
+use sketch_dense::{column_norms, norm, product};
 
-use crate::backward_error::{BackwardError, Point};
+use crate::LeastSquares;
+use crate::backward_error::BackwardError;
+use crate::check::intercept_alone;
 use crate::conjugate_gradients::ConjugateGradients;
-use crate::design::Design;
-use crate::fit::Summary;
-use crate::{Fit, LeastSquares};
+use crate::design::{Design, Point};
+use crate::factor::Factor;
+use crate::shortest::{SOLVER_ROUNDING, scaled_length};
 
 pub(crate) const MOST_ROUNDS: usize = 12;
 pub(crate) const MOST_STEPS: usize = 500;
@@ -30,10 +31,11 @@ pub(crate) struct Levels {
 }
 
 impl Levels {
-    pub(crate) fn new<T: Scalar>(options: &LeastSquares<T>, terms: usize) -> Self {
-        // Sums of this many terms carry that much noise, and a cut-off is itself a change to A.
+    /// For sums of this many `terms`, and a largest singular value that was `dropped`.
+    pub(crate) fn new<T: Scalar>(options: &LeastSquares<T>, terms: usize, dropped: f64) -> Self {
+        // Such sums carry that much noise, and a cut-off is itself a change to A.
         let rounding = T::EPSILON * (8.0 + (terms as f64).sqrt() / 8.0);
-        let usual = rounding.max(2.0 * options.cutoff.unwrap_or(0.0));
+        let usual = rounding.max(2.0 * options.cutoff.unwrap_or(0.0).max(dropped));
         let tolerance = options.tolerance.unwrap_or(usual);
         let aim = options
             .tolerance
@@ -45,16 +47,6 @@ impl Levels {
             near: usual.max(tolerance),
         }
     }
-
-    pub(crate) fn judge(&self, backward_error: f64, summary: Summary) -> Summary {
-        let (tolerance, converged) = (self.tolerance, backward_error <= self.tolerance);
-        Summary {
-            backward_error,
-            tolerance,
-            converged,
-            ..summary
-        }
-    }
 }
 
 /// The progress of one right-hand side.
@@ -64,19 +56,27 @@ struct Track<T> {
     latest: Option<Point<T>>,
     error: f64,
     stalls: usize,
+    /// A loose tolerance can be met by a fit that the final check would refuse: one above this.
+    ceiling: f64,
+    /// Whether the last round lowered the residual norm visibly, if that is watched.
+    has_fallen: bool,
 }
 
 impl<T: Scalar> Track<T> {
-    fn update(&mut self, point: Point<T>, error: f64, levels: Levels) {
+    fn update(&mut self, point: Point<T>, error: f64, levels: Levels, visible: f64) {
         // The error is relative to the solution, so it stands still while a start that is far too
         // long shrinks, as it does near the largest condition numbers.
         let shrinks = norm(&point.solution) < norm(&self.current().solution) / 2.0;
+        self.has_fallen = point.stacked_norm + visible < self.current().stacked_norm;
         self.stalls = if error > self.error / 2.0 && !shrinks {
             self.stalls + 1
         } else {
             0
         };
-        if error < self.error.max(levels.aim) || self.error > levels.near {
+        // Near the largest condition numbers, a correction can be the gradient's rounding alone.
+        let is_worse =
+            self.error <= levels.aim && point.stacked_norm > self.best.stacked_norm + visible;
+        if error < self.error.max(levels.aim) && !is_worse || self.error > levels.near {
             (self.best, self.latest, self.error) = (point, None, error);
         } else {
             self.latest = Some(point);
@@ -88,17 +88,32 @@ impl<T: Scalar> Track<T> {
     }
 
     fn is_finished(&self, levels: Levels) -> bool {
-        self.error <= levels.aim
+        self.error <= levels.aim && self.best.stacked_norm <= self.ceiling
             || self.stalls >= if self.error <= 2.0 * T::EPSILON { 1 } else { 3 }
     }
 }
 
+/// Where the solution that is to be refined comes from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Stage {
+    Guessed,
+    /// It was refined, and then moved along the null space.
+    Shortened,
+}
+
+pub(crate) struct Refined<T> {
+    pub(crate) solution: Array2<T>,
+    /// What the last pass at each of its columns found.
+    pub(crate) points: Vec<Point<T>>,
+    pub(crate) backward_error: f64,
+}
+
 pub(crate) struct Refinement<'a, 'b, T: Scalar> {
     options: &'a LeastSquares<T>,
-    design: &'a Design<'b, T>,
-    preconditioner: &'a Preconditioner<T>,
+    pub(crate) design: &'a Design<'b, T>,
+    factor: &'a Factor<T>,
     backward_error: BackwardError<'a, T>,
-    levels: Levels,
+    pub(crate) levels: Levels,
     steps: Cell<usize>,
 }
 
@@ -106,47 +121,38 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
     pub(crate) fn new(
         options: &'a LeastSquares<T>,
         design: &'a Design<'b, T>,
-        preconditioner: &'a Preconditioner<T>,
+        factor: &'a Factor<T>,
         targets: usize,
     ) -> Self {
+        let preconditioner = &factor.preconditioner;
         Self {
             options,
             design,
-            preconditioner,
+            factor,
             backward_error: BackwardError::new(preconditioner, targets),
-            levels: Levels::new(options, design.total_dimensions().0),
+            levels: Levels::new(options, design.total_dimensions().0, factor.dropped),
             steps: Cell::new(0),
         }
     }
 
-    /// Refines `solution`, and completes `summary`.
+    /// Repeats `x ← x + (A*A)⁻¹A*(b − Ax)`, with the gradient computed afresh in each round.
     pub(crate) fn run(
         &self,
         mut solution: Array2<T>,
         b: ArrayView2<'_, T>,
-        summary: Summary,
-    ) -> Result<Fit<T, Ix2>> {
-        let mut tracks = Vec::new();
-        for best in measure(self.design, &solution, b)? {
-            tracks.push(Track {
-                error: self.backward_error.at(&best, self.levels.near)?,
-                best,
-                latest: None,
-                stalls: 0,
-            });
-        }
+        stage: Stage,
+    ) -> Result<Refined<T>> {
+        let mut tracks = self.first_tracks(&solution, b)?;
         // One round makes even a stable answer better row by row, but is not worth reading a file.
-        let is_streamed = self
-            .design
-            .share()
-            .total(f64::from(self.design.is_streamed()))?
-            > 0.0;
-        let polishes = self.options.tolerance.is_none() && !is_streamed;
+        let polishes = stage == Stage::Guessed
+            && self.options.tolerance.is_none()
+            && !self.design.access.is_streamed;
         for round in 0..MOST_ROUNDS {
+            let is_open = |track: &Track<T>| {
+                polishes && round == 0 || track.has_fallen || !track.is_finished(self.levels)
+            };
             let open: Vec<usize> = (0..tracks.len())
-                .filter(|&column| {
-                    polishes && round == 0 || !tracks[column].is_finished(self.levels)
-                })
+                .filter(|&column| is_open(&tracks[column]))
                 .collect();
             if open.is_empty() || self.steps_left() == 0 {
                 break;
@@ -159,14 +165,27 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
                 .iter()
                 .map(|&column| tracks[column].error)
                 .fold(0.0, f64::max);
-            let corrected = self.correct(&points, round == 0, error)?;
             let selected = (open.len() < tracks.len()).then(|| b.select(Axis(1), &open));
             let b = selected
                 .as_ref()
                 .map_or(b.view(), |selected| selected.view());
-            for (point, &column) in measure(self.design, &corrected, b)?.into_iter().zip(&open) {
+
+            let mut corrected = self.correct(&points, (stage, round), error)?;
+            let mut found = self.design.measure(&corrected, b)?;
+            if self.is_sensitive()
+                && error <= self.levels.near
+                && self.search_line(&points, &found, &mut corrected)
+            {
+                found = self.design.measure(&corrected, b)?;
+            }
+            for (point, &column) in found.into_iter().zip(&open) {
                 let error = self.backward_error.at(&point, self.levels.near)?;
-                tracks[column].update(point, error, self.levels);
+                let visible = if self.is_sensitive() {
+                    self.visible_change(&point)
+                } else {
+                    f64::INFINITY
+                };
+                tracks[column].update(point, error, self.levels, visible);
             }
         }
 
@@ -178,16 +197,73 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
                 false => track.error,
             });
         }
-        let residual_norms = tracks
-            .iter()
-            .map(|track| track.best.residual_norm)
-            .collect();
-        let summary = Summary {
-            residual_norms,
-            iterations: self.steps.get(),
-            ..summary
+        Ok(Refined {
+            solution,
+            points: tracks.into_iter().map(|track| track.best).collect(),
+            backward_error: worst,
+        })
+    }
+
+    fn first_tracks(&self, solution: &Array2<T>, b: ArrayView2<'_, T>) -> Result<Vec<Track<T>>> {
+        let ceilings = match self.options.tolerance {
+            Some(_) => intercept_alone(self.design, b, 2.0)?,
+            None => vec![f64::INFINITY; b.ncols()],
         };
-        Ok(Fit::new(solution, self.levels.judge(worst, summary)))
+        let track = |(best, ceiling): (Point<T>, f64)| {
+            Ok(Track {
+                error: self.backward_error.at(&best, self.levels.near)?,
+                best,
+                latest: None,
+                stalls: 0,
+                has_fallen: false,
+                ceiling: ceiling * (1.0 + self.levels.tolerance),
+            })
+        };
+        self.design
+            .measure(solution, b)?
+            .into_iter()
+            .zip(ceilings)
+            .map(track)
+            .collect()
+    }
+
+    /// Whether κ² times the gradient's rounding can be most of `x`. The backward error is then small
+    /// for a fit that is visibly worse than the best, so the residual norm is watched as well.
+    fn is_sensitive(&self) -> bool {
+        self.options.tolerance.is_none() && self.factor.inverse_norm.powi(2) * T::EPSILON > 1.0
+    }
+
+    /// Moves each solution to the least residual along its last correction `δ`, where that matters,
+    /// and says if any moved. It uses no gradient: `‖r‖²` is the parabola through the two norms
+    /// with curvature `‖Fδ‖²`.
+    fn search_line(
+        &self,
+        before: &[&Point<T>],
+        after: &[Point<T>],
+        solution: &mut Array2<T>,
+    ) -> bool {
+        let mut has_moved = false;
+        for ((before, after), mut x) in before.iter().zip(after).zip(solution.columns_mut()) {
+            let correction = &after.solution - &before.solution;
+            let change = norm(&product(
+                self.factor.preconditioner.factor(),
+                correction.view().insert_axis(Axis(1)),
+            ));
+            let (old, new) = (before.stacked_norm / change, after.stacked_norm / change);
+            let further = ((old - new) * (old + new) - 1.0) / 2.0;
+            // The gain in `‖r‖` is `(further·change)²/2‖r‖`.
+            let gain = (further / new).powi(2) * after.stacked_norm / 2.0;
+            let is_resolved = change * change > after.stacked_norm * self.visible_change(after);
+            if is_resolved && gain > self.visible_change(after) {
+                x.scaled_add(T::from_f64(further), &correction);
+                has_moved = true;
+            }
+        }
+        has_moved
+    }
+
+    pub(crate) fn steps(&self) -> usize {
+        self.steps.get()
     }
 
     fn steps_left(&self) -> usize {
@@ -195,22 +271,29 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
     }
 
     /// One round: each solution plus the `δ` with `A*A·δ = gradient`.
-    fn correct(&self, points: &[&Point<T>], is_first: bool, error: f64) -> Result<Array2<T>> {
+    fn correct(
+        &self,
+        points: &[&Point<T>],
+        (stage, round): (Stage, usize),
+        error: f64,
+    ) -> Result<Array2<T>> {
+        let is_first = stage == Stage::Guessed && round == 0;
         let gather = |part: fn(&Point<T>) -> &Array1<T>| {
             let views: Vec<_> = points.iter().map(|point| part(point).view()).collect();
             ndarray::stack(Axis(1), &views).expect("the lengths are equal")
         };
-        let slopes = self
+        let gradients = self
+            .factor
             .preconditioner
             .adjoint_times(&gather(|point| &point.gradient))?;
-        let (starts, noise) = (column_norms(&slopes), self.noise()?);
+        let (starts, noise) = (column_norms(&gradients), self.noise()?);
         let goal = |column: usize, correction: ArrayView1<'_, T>| {
             let (point, start) = (points[column], starts[column]);
             let solution = &point.solution + &correction;
             let wanted = self.levels.aim
                 * self
                     .backward_error
-                    .slope_per_error(solution.view(), point.stacked_norm);
+                    .gradient_per_error(solution.view(), point.stacked_norm);
             // The next gradient will differ by its own rounding, so going below that is wasted.
             let useful = noise
                 * if is_first {
@@ -225,43 +308,50 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
                 .monitor
                 .report(Progress::new("refining", self.steps.get()).with_error(error))?;
             self.steps.update(|steps| steps + 1);
-            Ok((self.design.normal_product(&directions)?, directions))
+            let mut product = self.design.normal_product(&directions)?;
+            self.factor.hold_null_space(&directions, &mut product);
+            Ok((product, directions))
         };
         let solver = ConjugateGradients {
             normal: &normal,
             unknowns: self.design.unknowns(),
-            preconditioner: self.preconditioner,
+            preconditioner: &self.factor.preconditioner,
             goal: &goal,
             guesses_last_step: true,
             limit: self.steps_left(),
         };
-        Ok(gather(|point| &point.solution) + solver.solve(&slopes)?.values)
+        let mut correction = solver.solve(&gradients)?.values;
+        if let Some(projector) = self
+            .design
+            .penalty
+            .projector
+            .as_ref()
+            .filter(|_| stage == Stage::Shortened)
+        {
+            correction = projector.shortest(&correction);
+        }
+        Ok(gather(|point| &point.solution) + correction)
+    }
+
+    /// A change in `‖r‖` that matters, and is above its rounding: of that of the sum of `aⱼxⱼ`, a
+    /// share of `1/√m` lies along `r`.
+    fn visible_change(&self, point: &Point<T>) -> f64 {
+        let length = scaled_length(
+            point.solution.view(),
+            self.factor.preconditioner.matrix_column_norms(),
+        );
+        let rounding = SOLVER_ROUNDING * T::EPSILON * length
+            / (self.design.total_dimensions().0 as f64).sqrt();
+        rounding + T::EPSILON.sqrt() * point.stacked_norm
     }
 
     /// The typical rounding error in `P*A*r`, for `‖r‖ = 1`.
     fn noise(&self) -> Result<f64> {
         let mut rng = self.options.seed.child("rounding").rng();
-        let norms = self.preconditioner.matrix_column_norms().iter();
+        let norms = self.factor.preconditioner.matrix_column_norms().iter();
         let errors: Array1<T> = norms
             .map(|&norm| rng.sign::<T>() * T::from_f64(norm))
             .collect();
-        Ok(T::EPSILON / 4.0 * norm(&self.preconditioner.adjoint_times(&errors)?))
+        Ok(T::EPSILON / 4.0 * norm(&self.factor.preconditioner.adjoint_times(&errors)?))
     }
-}
-
-/// Each column of `solution` with its residual and gradient, in one pass.
-pub(crate) fn measure<T: Scalar>(
-    design: &Design<'_, T>,
-    solution: &Array2<T>,
-    b: ArrayView2<'_, T>,
-) -> Result<Vec<Point<T>>> {
-    let sweep = design.sweep(solution, Some(b))?;
-    let penalties = column_norms(&design.ridge.times(solution));
-    let point = |(column, &residual_norm): (usize, &f64)| Point {
-        solution: solution.column(column).to_owned(),
-        gradient: sweep.gradient.column(column).to_owned(),
-        residual_norm,
-        stacked_norm: residual_norm.hypot(penalties[column]),
-    };
-    Ok(sweep.residual_norms.iter().enumerate().map(point).collect())
 }

@@ -1,17 +1,21 @@
 //! Sketch-and-solve: minimise `‖Sb − SAx‖`, and estimate what that cost in residual.
 
-use ndarray::{Array1, Array2, Axis, Ix2, aview1, concatenate};
-use sketch_balance::{Precondition, Preconditioner};
-use sketch_core::{Kind, Operator, Products, Progress, Real, Result, Scalar, Sketch};
+use std::rc::Rc;
+
+use ndarray::{Array1, Array2, ArrayView2, Axis, aview1, concatenate};
+use sketch_balance::{Precondition, calibration};
+use sketch_core::{Operator, Products, Progress, Real, Result, Scalar, Sketch};
 use sketch_dense::{column_norms, norm, qr_factor, to_adjoint};
 
 use crate::backward_error::BackwardError;
+use crate::check::{Candidate, EXACT_FIT, Evidence};
 use crate::design::Design;
-use crate::factored::{lost_rank, solve_triangular, split_factor, summary_of};
+use crate::driver::solve_accurately;
+use crate::factor::{Factor, split_factor};
 use crate::fit::Summary;
-use crate::refinement::measure;
-use crate::targets::Targets;
-use crate::{Fit, LeastSquares, Method, prepared};
+use crate::redraw::{inconsistent, until_rank_is_kept};
+use crate::shortest::scaled_length;
+use crate::{LeastSquares, Method};
 
 const EXCESS_RESIDUAL: f64 = 0.05;
 const LEVERAGE_BAND: usize = 2048;
@@ -57,39 +61,32 @@ fn drawing<T: Scalar>(options: &LeastSquares<T>, size: usize, rows: usize) -> Pr
     options.precondition().size(size).sketch(family.clone())
 }
 
+/// Whether the answer is worth further passes that measure it.
+pub(crate) fn measures<T: Scalar>(options: &LeastSquares<T>, design: &Design<'_, T>) -> bool {
+    options
+        .measure
+        .unwrap_or(!design.access.is_streamed && !design.access.is_matrix_free)
+}
+
 pub(crate) fn solve<T: Scalar>(
     options: &LeastSquares<T>,
     design: &Design<'_, T>,
-    targets: &Targets<'_, T>,
-) -> Result<Fit<T, Ix2>> {
+    b: ArrayView2<'_, T>,
+) -> Result<Candidate<T>> {
     let (rows, unknowns) = design.total_dimensions();
     let size = size_for(options, unknowns);
     if let Some(whole) = instead(options, size, rows) {
-        return prepared::solve_once(&whole, design, targets);
+        return solve_accurately(&whole, design, b);
     }
     let drawing = drawing(options, size, rows);
-    let small = Small::draw(options, design, targets, &|attempt| {
+    let small = Small::draw(options, design, b, &|attempt| {
         drawing.draw((rows, unknowns), attempt)
     })?;
-    let mut fit = small.solve(options)?;
-
-    let is_costly = design.is_streamed() || design.a.kind() == Kind::MatrixFree;
-    if options
-        .measure
-        .unwrap_or(design.share().total(f64::from(is_costly))? == 0.0)
-    {
-        let points = measure(design, &fit.solution, targets.view())?;
-        let estimator = BackwardError::new(&small.preconditioner, points.len());
-        fit.summary.backward_error = 0.0;
-        for (point, residual_norm) in points.iter().zip(&mut fit.summary.residual_norms) {
-            *residual_norm = point.residual_norm;
-            fit.summary.backward_error = fit
-                .summary
-                .backward_error
-                .max(estimator.at(point, f64::INFINITY)?);
-        }
+    let mut candidate = small.solve(options, &design.shifts().to_vec())?;
+    if measures(options, design) {
+        small.measure(&mut candidate, design, b)?;
     }
-    Ok(fit)
+    Ok(candidate)
 }
 
 /// A sketched problem, factored.
@@ -98,7 +95,7 @@ pub(crate) struct Small<T: Scalar> {
     pub(crate) targets: Array2<T>,
     /// The triangular factor of `[matrix targets]`.
     both: Array2<T>,
-    preconditioner: Preconditioner<T>,
+    pub(crate) factor: Factor<T>,
     pub(crate) lost_rank: bool,
     pub(crate) redraws: usize,
 }
@@ -108,115 +105,169 @@ impl<T: Scalar> Small<T> {
     pub(crate) fn draw(
         options: &LeastSquares<T>,
         design: &Design<'_, T>,
-        targets: &Targets<'_, T>,
+        b: ArrayView2<'_, T>,
         draw: &dyn Fn(usize) -> Result<Sketch<T>>,
     ) -> Result<Self> {
-        for redraws in 0..options.attempts() {
-            options
-                .monitor
-                .report(Progress::new("sketching", redraws))?;
-            let sketch = draw(redraws)?;
-            let sketched = (
-                design.sketched(&sketch)?,
-                design.sketched_targets(&sketch, targets.view())?,
-            );
-            let small = Self::new(options, sketched, Some(design))?;
-            if !small.lost_rank || !options.redraw {
-                return Ok(Self { redraws, ..small });
-            }
-        }
-        Err(lost_rank())
+        let (small, redraws) =
+            until_rank_is_kept(0..options.attempts(), &options.monitor, |attempt| {
+                let sketch = draw(attempt)?;
+                let sketched = (
+                    design.sketched(&sketch)?,
+                    design.sketched_targets(&sketch, b)?,
+                );
+                let small = Self::new(options, &sketch, sketched, Some(design))?;
+                Ok((!small.lost_rank || !options.redraw).then_some(small))
+            })?;
+        Ok(Self { redraws, ..small })
     }
 
     /// `design` tells whether rank was lost. Without it, a direction that looks null is null.
     pub(crate) fn new(
         options: &LeastSquares<T>,
-        (matrix, targets): (Array2<T>, Array2<T>),
-        design: Option<&Design<'_, T>>,
+        sketch: &Sketch<T>,
+        (mut matrix, mut targets): (Array2<T>, Array2<T>),
+        design: Option<&dyn Operator<Elem = T>>,
     ) -> Result<Self> {
         options.monitor.report(Progress::new("factoring", 0))?;
+        let scale = scale_of(options, sketch)?;
+        matrix *= scale;
+        targets *= scale;
         let both = qr_factor(&concatenate![Axis(1), matrix, targets])?;
-        let (factor, _) = split_factor(&both, matrix.ncols());
-        let check = |design| options.precondition().factor_checked(&factor, design);
-        let checked = design.map(check).transpose()?;
-        let lost_rank = matches!(checked, Some(None));
-        let preconditioner = checked
-            .flatten()
-            .map_or_else(|| options.precondition().factor(&factor), Ok)?;
+        let (triangle, _) = split_factor(&both, matrix.ncols());
+        let checked = Factor::new(options, &triangle, design)?;
+        let lost_rank = checked.is_none();
+        let factor = match checked {
+            Some(factor) => factor,
+            None => Factor::new(options, &triangle, None)?.ok_or_else(inconsistent)?,
+        };
         Ok(Self {
             matrix,
             targets,
             both,
-            preconditioner,
+            factor,
             lost_rank,
             redraws: 0,
         })
     }
 
     /// The triangular factor of the sketched matrix.
-    pub(crate) fn factor(&self) -> ndarray::ArrayView2<'_, T> {
+    pub(crate) fn triangle(&self) -> ArrayView2<'_, T> {
         split_factor(&self.both, self.matrix.ncols()).0
     }
 
     /// The least-squares answer, with estimates that cost no pass.
-    pub(crate) fn solve(&self, options: &LeastSquares<T>) -> Result<Fit<T, Ix2>> {
-        let (factor, rotated) = split_factor(&self.both, self.matrix.ncols());
-        let solution = solve_triangular(options.penalty(), &self.preconditioner, factor, rotated)?;
-        let residuals = &self.targets - &self.matrix.times(&solution)?;
+    pub(crate) fn solve(&self, options: &LeastSquares<T>, shifts: &[T]) -> Result<Candidate<T>> {
+        let (triangle, rotated) = split_factor(&self.both, self.matrix.ncols());
+        let mut solution = self.factor.solve_triangular(triangle, rotated)?;
+        let residuals_at =
+            |solution: &Array2<T>| self.matrix.times(solution).map(|fit| &self.targets - &fit);
+        let mut residuals = residuals_at(&solution)?;
+        let is_shortest = self
+            .factor
+            .shorten(&mut solution, &column_norms(&residuals));
+        if self.factor.has_null_space() {
+            residuals = residuals_at(&solution)?;
+        }
         let (leverages, penalties) = (
             self.leverages()?,
-            column_norms(&options.penalty().times(&solution)),
+            column_norms(&self.factor.penalty.times(&solution)),
         );
-        let matrix_norm = norm(&aview1(self.preconditioner.matrix_column_norms()));
+        let norms = self.factor.preconditioner.matrix_column_norms();
 
-        let mut summary = summary_of(
-            &self.preconditioner,
-            Some(self.matrix.nrows()),
-            self.redraws,
-        );
-        let mut excess: f64 = if self.lost_rank { f64::INFINITY } else { 0.0 };
+        let mut summary = self.factor.summary(Some(self.matrix.nrows()), self.redraws);
+        // With full leverage the sketched problem is solved exactly whatever b is, and tells nothing.
+        let is_blind = self.lost_rank || leverages.sum() > leverages.len() as f64 - 0.5;
+        let mut excess: f64 = if is_blind { f64::INFINITY } else { 0.0 };
         for (column, residual) in residuals.columns().into_iter().enumerate() {
-            let sizes = residual.mapv(|entry| entry.modulus().as_f64());
-            let (reach, target) = (
-                matrix_norm * norm(&solution.column(column)),
-                norm(&self.targets.column(column)),
-            );
-            let (optimum, miss) = jackknife(&sizes, &leverages);
-            let is_exact = optimum <= 16.0 * T::EPSILON * (reach + target);
-            let share = if is_exact {
-                0.0
-            } else {
-                miss / optimum.hypot(penalties[column])
-            };
-            excess = excess.max(share.hypot(1.0) - 1.0);
+            let (optimum, miss) =
+                jackknife(&residual.mapv(|entry| entry.modulus().as_f64()), &leverages);
+            let x = solution.column(column);
+            if optimum > self.rounding(x, norm(&self.targets.column(column))) {
+                excess = excess.max((miss / optimum.hypot(penalties[column])).hypot(1.0) - 1.0);
+            }
             summary.residual_norms.push(optimum.hypot(miss));
-            summary.backward_error = summary.backward_error.max(miss / reach.hypot(optimum));
+            let error = miss / (norm(&aview1(norms)) * norm(&x)).hypot(optimum);
+            summary.backward_error = summary.backward_error.max(error);
         }
-        if leverages.sum() > leverages.len() as f64 - 0.5 {
-            // The sketched problem is solved exactly whatever b is, so it tells nothing.
-            excess = f64::INFINITY;
+        let in_user_units = self.factor.in_user_units(shifts)?;
+        Ok(Candidate {
+            solution,
+            summary: Summary {
+                method: Method::SketchAndSolve,
+                excess_residual: Some(excess),
+                tolerance: tolerance(options),
+                condition: in_user_units.condition(),
+                is_shortest,
+                ..summary
+            },
+            evidence: Evidence::Estimated,
+            column_norms: self.factor.column_norms(),
+            preconditioner: Some(Rc::new(in_user_units)),
+            is_spoilt: self.lost_rank,
+        })
+    }
+
+    /// The residual norm below which a fit counts as exact.
+    fn rounding(&self, x: ndarray::ArrayView1<'_, T>, target_norm: f64) -> f64 {
+        let norms = self.factor.preconditioner.matrix_column_norms();
+        EXACT_FIT
+            * T::EPSILON
+            * ((norms.len() as f64).sqrt() * scaled_length(x, norms) + target_norm)
+    }
+
+    /// Puts what one pass finds in place of the estimates. The gradient sees rows that a sample left
+    /// out: `‖A(x − x_optimal)‖` is `‖P*g‖`, to within the sketch's distortion.
+    fn measure(
+        &self,
+        candidate: &mut Candidate<T>,
+        design: &Design<'_, T>,
+        b: ArrayView2<'_, T>,
+    ) -> Result<()> {
+        let (preconditioner, summary) = (&self.factor.preconditioner, &mut candidate.summary);
+        let points = design
+            .penalised_by(self.factor.penalty.clone())
+            .measure(&candidate.solution, b)?;
+        let estimator = BackwardError::new(preconditioner, points.len());
+        let distortion = 1.0 - (preconditioner.rank() as f64 / self.matrix.nrows() as f64).sqrt();
+        summary.backward_error = 0.0;
+        for (point, target_norm) in points.iter().zip(design.share().column_norms(&b)?) {
+            summary.backward_error = summary
+                .backward_error
+                .max(estimator.at(point, f64::INFINITY)?);
+            if point.stacked_norm > self.rounding(point.solution.view(), target_norm) {
+                let miss = distortion * norm(&preconditioner.adjoint_times(&point.gradient)?);
+                let share = (miss / point.stacked_norm).min(1.0);
+                let seen = (1.0 - share * share).sqrt().recip() - 1.0;
+                summary.excess_residual = summary.excess_residual.map(|excess| excess.max(seen));
+            }
         }
-        let tolerance = tolerance(options);
-        let converged = excess <= tolerance && !self.lost_rank;
-        let summary = Summary {
-            method: Method::SketchAndSolve,
-            excess_residual: Some(excess),
-            tolerance,
-            converged,
-            ..summary
-        };
-        Ok(Fit::new(solution, summary))
+        candidate.evidence = Evidence::Measured(
+            points
+                .into_iter()
+                .map(|point| self.factor.penalty.under_plain_ridge(point))
+                .collect(),
+        );
+        Ok(())
     }
 
     /// The leverage of each row of the sketched problem.
     fn leverages(&self) -> Result<Array1<f64>> {
         let mut leverages = Vec::new();
         for band in self.matrix.axis_chunks_iter(Axis(0), LEVERAGE_BAND) {
-            let whitened = self.preconditioner.adjoint_times(&to_adjoint(&band))?;
+            let whitened = self
+                .factor
+                .preconditioner
+                .adjoint_times(&to_adjoint(&band))?;
             leverages.extend(column_norms(&whitened).iter().map(|length| length * length));
         }
         Ok(leverages.into())
     }
+}
+
+/// What a sketch must be multiplied by to weigh as much as the rows that it stands for.
+fn scale_of<T: Scalar>(options: &LeastSquares<T>, sketch: &Sketch<T>) -> Result<T> {
+    let scale = options.sketch.as_ref().map(|_| calibration(sketch));
+    Ok(T::from_f64(scale.transpose()?.unwrap_or(1.0)))
 }
 
 /// Estimates of the optimal residual norm and of `‖A(x − x_optimal)‖`, from how much each row of

@@ -182,7 +182,12 @@ impl Diagnostics {
         range::fraction("confidence", self.confidence)?;
         require_room::<Quality>("the trials", self.trials, 1)?;
         for trial in 0..self.trials {
-            let sketch = distribution.draw(self.size, dimension, self.seed.nth(trial as u64))?;
+            let sketch = sketch_core::checked_draw(
+                distribution,
+                self.size,
+                dimension,
+                self.seed.nth(trial as u64),
+            )?;
             require::length("the size of the drawn sketch", self.size, sketch.size())?;
             visit(&sketch)?;
             self.monitor

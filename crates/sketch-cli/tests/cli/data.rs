@@ -1,6 +1,6 @@
 //! Public data sets, from the folder that `SKETCH_DATA` names.
 
-use ndarray::{Array2, s};
+use ndarray::{Array2, Axis, concatenate, s};
 use serde_json::Value;
 
 use crate::sandbox::*;
@@ -20,9 +20,8 @@ fn report(line: &str, files: &[&str]) -> Value {
     Run::from(output.unwrap()).object(0)
 }
 
-#[test]
-#[ignore = "needs SKETCH_DATA"]
-fn housing_matches_a_qr_solve() {
+/// The complete rows: eight columns and then the target.
+fn housing() -> Array2<f64> {
     let text = std::fs::read_to_string(path_of("housing.csv")).unwrap();
     let parsed = |line: &str| {
         line.split(',')
@@ -30,11 +29,17 @@ fn housing_matches_a_qr_solve() {
             .map(|cell| cell.parse().ok())
             .collect::<Option<Vec<f64>>>()
     };
-    let table = Array2::from_shape_vec(
+    Array2::from_shape_vec(
         (20433, 9),
         text.lines().filter_map(parsed).flatten().collect(),
     )
-    .unwrap();
+    .unwrap()
+}
+
+#[test]
+#[ignore = "needs SKETCH_DATA"]
+fn housing_matches_a_qr_solve() {
+    let table = housing();
     let x = solve_by_qr(
         &with_ones(&table.slice(s![.., ..8]).to_owned()),
         &table.slice(s![.., 8..]).to_owned(),
@@ -70,5 +75,35 @@ fn classic3_has_its_singular_values() {
             &expected,
             tolerance,
         );
+    }
+}
+
+#[test]
+#[ignore = "needs SKETCH_DATA"]
+fn housing_keeps_its_fitted_values_beside_a_copy_and_a_timestamp() {
+    let (here, table) = (Sandbox::new(), housing());
+    let text = std::fs::read_to_string(path_of("housing.csv")).unwrap();
+    let built = |age: f64| 1.7e12 - 31_557_600_000.0 * age;
+    let extend = |line: &str| {
+        let cells: Vec<&str> = line.split(',').collect();
+        match cells[2].parse() {
+            Ok(age) => format!("{line},{},{}\n", cells[7], built(age)),
+            Err(_) => format!("{line},income_again,built\n"),
+        }
+    };
+    here.save_text("more.csv", &text.lines().map(extend).collect::<String>());
+    let plain = with_ones(&table.slice(s![.., ..8]).to_owned());
+    let expected = plain.dot(&solve_by_qr(&plain, &table.slice(s![.., 8..]).to_owned()));
+    let more = concatenate![
+        Axis(1),
+        plain,
+        table.slice(s![.., 7..8]),
+        table.slice(s![.., 2..3]).mapv(built)
+    ];
+    let line = "lstsq more.csv --target median_house_value --exclude ocean_proximity --drop-missing --intercept";
+    for method in ["auto", "precondition", "iterative"] {
+        let report = here.json(&format!("{line} --method {method}"));
+        let x = Array2::from_shape_vec((11, 1), numbers(&report["solution"])).unwrap();
+        assert_near(&more.dot(&x), &expected, 1e-9);
     }
 }

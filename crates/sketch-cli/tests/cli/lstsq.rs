@@ -176,3 +176,34 @@ fn bad_problems_are_refused() {
     here.refuses("lstsq a.npy three.txt -o x.npy", "row 1, column 1");
     here.refuses("lstsq a.npy missing.txt -o x.npy", "missing.txt");
 }
+
+#[test]
+fn coefficients_without_a_correct_digit_get_a_warning() {
+    let (here, mut a) = (Sandbox::new(), gaussian::<f64>(400, 3, 1));
+    here.save("b.npy", &gaussian::<f64>(400, 1, 2));
+    for (gap, is_warned) in [(1e-3, false), (1e-14, true)] {
+        let twin = &a.column(0) + &(&gaussian::<f64>(400, 1, 3).column(0) * gap);
+        a.column_mut(1).assign(&twin);
+        // An offset and a unit make the condition number huge, but cost no digit.
+        here.save(
+            "a.npy",
+            &(&a * &array![1.0, 1.0, 1e9] + array![0.0, 0.0, 1.7e18]),
+        );
+        let report = here.json("lstsq a.npy b.npy --intercept");
+        assert!(number(&report["condition"]) > 1e18);
+        assert_eq!(warns(&report, "no correct digit"), is_warned, "{report}");
+        assert_eq!(number(&report["coefficient_error"]) >= 1.0, is_warned);
+    }
+}
+
+#[test]
+fn a_ridge_solution_is_not_called_one_of_many() {
+    let here = Sandbox::new();
+    here.save("a.npy", &(gaussian::<f32>(60, 1500, 1) + 1.0));
+    here.save("b.npy", &(gaussian::<f32>(60, 1, 2) + 50.0));
+    for (ridge, has_many) in [("1e-8", false), ("0", true)] {
+        let report = here.json(&format!("lstsq a.npy b.npy --intercept --ridge {ridge}"));
+        assert!((number(&report["solution"][0]) - 50.0).abs() < 1.0 && report["shortest"] == true);
+        assert_eq!(warns(&report, "many solutions"), has_many);
+    }
+}

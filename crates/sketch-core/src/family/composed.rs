@@ -46,12 +46,18 @@ impl<T: Scalar, First: Distribution<T>, Second: Distribution<T>> Distribution<T>
 {
     fn draw(&self, size: usize, dimension: usize, seed: Seed) -> Result<Sketch<T>> {
         Sketch::new(Chain {
-            first: self
-                .first
-                .draw(self.middle_size, dimension, seed.child("first"))?,
-            second: self
-                .second
-                .draw(size, self.middle_size, seed.child("second"))?,
+            first: crate::checked_draw(
+                &self.first,
+                self.middle_size,
+                dimension,
+                seed.child("first"),
+            )?,
+            second: crate::checked_draw(
+                &self.second,
+                size,
+                self.middle_size,
+                seed.child("second"),
+            )?,
         })
     }
 

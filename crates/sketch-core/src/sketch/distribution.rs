@@ -61,6 +61,27 @@ macro_rules! forward_through_pointer {
 
 forward_through_pointer!(Box<D>, Arc<D>);
 
+/// [`Distribution::draw`] for a solver, which cannot take a user's family on trust.
+///
+/// # Errors
+/// As that; [`Error::ShapeMismatch`](crate::Error::ShapeMismatch) if the draw has another shape.
+#[doc(hidden)]
+pub fn checked_draw<T: Scalar>(
+    family: &(impl Distribution<T> + ?Sized),
+    size: usize,
+    dimension: usize,
+    seed: Seed,
+) -> Result<Sketch<T>> {
+    let sketch = family.draw(size, dimension, seed)?;
+    require::length("the size of the family's draw", size, sketch.size())?;
+    require::length(
+        "the dimension of the family's draw",
+        dimension,
+        sketch.dimension(),
+    )?;
+    Ok(sketch)
+}
+
 pub(crate) fn require_size(size: usize, dimension: usize, largest: usize) -> Result<()> {
     require::that(
         dimension > 0,

@@ -6,8 +6,8 @@ mod input;
 mod map;
 mod sides;
 
-pub use distribution::Distribution;
 pub(crate) use distribution::require_size;
+pub use distribution::{Distribution, checked_draw};
 pub use drawn::Sketch;
 pub use input::SketchInput;
 pub use map::SketchMap;

@@ -71,7 +71,8 @@ impl<T: Scalar> OnePassSketch<T> {
         require::that(plan.size > 0, "the size", plan.size, "at least 1")?;
         let (family, seed) = (plan.settings.family(), plan.settings.seed);
         let draw = |size: usize, dimension, name| {
-            family.draw(
+            sketch_core::checked_draw(
+                family,
                 size.min(family.largest_size(dimension)),
                 dimension,
                 seed.child(name),

@@ -47,6 +47,11 @@ impl<T: Scalar> System<'_, T> {
         })
     }
 
+    pub(super) fn distance(&self, one: Residual<T>, other: &Residual<T>) -> Result<f64> {
+        let long = self.a.share().norm(&(one.long - &other.long))?;
+        Ok(long.hypot(norm(&(one.short - &other.short))))
+    }
+
     pub(super) fn expand(&self, y: Array1<T>) -> Result<Array1<T>> {
         match self.preconditioner {
             Some(preconditioner) => preconditioner.times(&y),

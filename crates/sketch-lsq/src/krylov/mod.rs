@@ -1,6 +1,12 @@
 //! LSQR and LSMR, over any operator.
+//!
+//! Golub–Kahan bidiagonalisation gives `A·Vₖ = Uₖ₊₁·Bₖ`, with `Bₖ` lower bidiagonal and `u₁ = r₀/β₁`.
+//! Both methods take `xₖ = x₀ + Vₖy`. LSQR minimises `‖r‖ = ‖β₁e₁ − Bₖy‖`, and LSMR minimises
+//! `‖A*r‖`. A run ends once `‖r‖ ≤ level·‖b‖` or `‖A*r‖ ≤ level·‖A‖‖r‖` by its recurrences, and the
+//! true residual then decides whether another is needed.
 
 mod bidiagonal;
+mod error;
 mod iterated;
 mod recurrence;
 
@@ -9,9 +15,10 @@ use sketch_core::memory::require_room;
 use sketch_core::{
     Error, Monitor, Observer, Operator, Products, Progress, Result, Scalar, require,
 };
-use sketch_dense::{norm, power_of_two_near};
+use sketch_dense::power_of_two_near;
 
 use self::bidiagonal::{Bidiagonal, Residual, System};
+use self::error::Metric;
 pub use self::iterated::{Iterated, Stop};
 use self::recurrence::Recurrence;
 use crate::LeastSquares;
@@ -110,7 +117,7 @@ impl<T: Scalar> Krylov<T> {
         Self {
             tolerance: options.tolerance.unwrap_or(usual.tolerance),
             max_iterations: options.max_iterations,
-            ridge: options.penalty(),
+            ridge: options.ridge_term(),
             monitor: options.monitor.clone(),
             ..usual
         }
@@ -167,6 +174,7 @@ impl<T: Scalar> Krylov<T> {
                 preconditioner: None,
             },
             b.view(),
+            None,
         )
     }
 
@@ -197,7 +205,28 @@ impl<T: Scalar> Krylov<T> {
                 preconditioner: Some(&preconditioner),
             },
             b.view(),
+            None,
         )
+    }
+
+    pub(crate) fn with_ridge(self, ridge: Ridge) -> Self {
+        Self { ridge, ..self }
+    }
+
+    /// Iterates on `A·scaling`. The error must also be small with the columns divided by `norms`.
+    pub(crate) fn solve_scaled(
+        &self,
+        a: &dyn Operator<Elem = T>,
+        b: ArrayView1<'_, T>,
+        scaling: &dyn Operator<Elem = T>,
+        norms: &[f64],
+    ) -> Result<Iterated<T>> {
+        let system = System {
+            a,
+            ridge: self.ridge,
+            preconditioner: Some(scaling),
+        };
+        self.run(&system, b, Some(norms))
     }
 
     fn check(&self, a: &dyn Operator<Elem = T>, b: ArrayView1<'_, T>) -> Result<()> {
@@ -214,9 +243,17 @@ impl<T: Scalar> Krylov<T> {
         check_tolerance(self.tolerance)
     }
 
-    fn run(&self, system: &System<'_, T>, b: ArrayView1<'_, T>) -> Result<Iterated<T>> {
+    fn run(
+        &self,
+        system: &System<'_, T>,
+        b: ArrayView1<'_, T>,
+        column_norms: Option<&[f64]>,
+    ) -> Result<Iterated<T>> {
         self.check(system.a, b)?;
-        let (matrix_norm, target_norm) = (system.frobenius_norm()?, system.a.share().norm(&b)?);
+        let (metrics, target_norm) = (
+            Metric::all(system, column_norms)?,
+            system.a.share().norm(&b)?,
+        );
         if !target_norm.is_finite() {
             return Err(Error::Overflow {
                 what: "the norm of the right-hand side",
@@ -246,27 +283,13 @@ impl<T: Scalar> Krylov<T> {
                 self.iterate(system, &residual, (level, target_norm / scale), &mut result)?;
             let before = residual;
             residual = system.residual(&result.solution, &b, &zeros)?;
-            let length = norm(&result.solution);
-            let mut change = (residual.norm / length).min(norm(&residual.gradient) / residual.norm);
-            if reason != Stop::IterationLimit {
-                // A run that converged and hardly moved the residual shows that little was left.
-                let moved = system
-                    .a
-                    .share()
-                    .norm(&(before.long - &residual.long))?
-                    .hypot(norm(&(before.short - &residual.short)));
-                change = change.min((moved / length).hypot(level * matrix_norm));
-            }
-            // A run cannot move outside its preconditioner's range, but the gradient shows what is
-            // left there. This is the least that the Karlson–Waldén estimate can be.
-            let stacked = matrix_norm.hypot(system.ridge.weight.sqrt());
-            let least = norm(&residual.gradient) / length.hypot(residual.norm / stacked) / stacked;
-            change = change.max(least);
-            result.backward_error = if change > 0.0 {
-                change / matrix_norm
-            } else {
-                0.0
+            let moved = (reason != Stop::IterationLimit)
+                .then(|| system.distance(before, &residual))
+                .transpose()?;
+            let error = |metric: &Metric| {
+                metric.backward_error(result.solution.view(), &residual, moved, level)
             };
+            result.backward_error = metrics.iter().map(error).fold(0.0, f64::max);
             let is_met = result.backward_error <= self.tolerance;
             if is_met || reason == Stop::IterationLimit {
                 result.stop = if is_met && reason == Stop::IterationLimit {

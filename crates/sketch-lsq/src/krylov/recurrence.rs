@@ -50,6 +50,8 @@ impl<T: Scalar> Recurrence<T> {
     }
 
     pub(super) fn advance(&mut self, process: &Bidiagonal<T>) {
+        // ρₖ = √(ᾱₖ² + βₖ₊₁²), cₖ = ᾱₖ/ρₖ, sₖ = βₖ₊₁/ρₖ; θₖ₊₁ = sₖαₖ₊₁, ᾱₖ₊₁ = cₖαₖ₊₁;
+        // β̂ₖ = cₖβ̈ₖ, β̈ₖ₊₁ = −sₖβ̈ₖ.
         let (rho, cosine, sine) = rotation(self.alpha_bar, process.beta);
         let column = Column {
             rho,
@@ -61,6 +63,7 @@ impl<T: Scalar> Recurrence<T> {
         self.inverse_norm = self.inverse_norm.max(norm(&self.h) / rho);
         match &mut self.second {
             None => {
+                // xₖ = xₖ₋₁ + (β̂ₖ/ρₖ)hₖ, ‖rₖ‖ = |β̈ₖ₊₁|, ‖A*rₖ‖ = ‖rₖ‖ᾱₖ₊₁.
                 self.solution
                     .scaled_add(T::from_f64(column.beta_hat / rho), &self.h);
                 self.residual_norm = self.beta_dot_dot.abs();
@@ -73,6 +76,7 @@ impl<T: Scalar> Recurrence<T> {
                 self.gradient_norm = second.zeta_bar.abs();
             }
         }
+        // hₖ₊₁ = vₖ₊₁ − (θₖ₊₁/ρₖ)hₖ.
         self.h = &self.h * T::from_f64(-column.theta / rho) + &process.v;
     }
 }
@@ -111,17 +115,21 @@ impl<T: Scalar> SecondFactorisation<T> {
 
     /// Moves the solution, and returns the part of the residual norm that LSQR would not have.
     fn advance(&mut self, column: &Column, h: &Array1<T>, solution: &mut Array1<T>) -> f64 {
+        // θ̄ₖ = s̄ₖ₋₁ρₖ, ρ̄ₖ = √((c̄ₖ₋₁ρₖ)² + θₖ₊₁²); ζₖ = c̄ₖζ̄ₖ, ζ̄ₖ₊₁ = −s̄ₖζ̄ₖ, and ‖A*rₖ‖ = |ζ̄ₖ₊₁|.
         let (theta_bar, old_zeta) = (self.sine * column.rho, self.zeta);
         let carried = (theta_bar / self.rho_bar) * (column.rho / self.rho);
         (self.rho_bar, self.cosine, self.sine) = rotation(self.cosine * column.rho, column.theta);
         (self.rho, self.zeta) = (column.rho, self.cosine * self.zeta_bar);
         self.zeta_bar *= -self.sine;
+        // h̄ₖ = hₖ − θ̄ₖρₖ/(ρₖ₋₁ρ̄ₖ₋₁)·h̄ₖ₋₁, xₖ = xₖ₋₁ + ζₖ/(ρₖρ̄ₖ)·h̄ₖ.
         self.h_bar = &self.h_bar * T::from_f64(-carried) + h;
         solution.scaled_add(
             T::from_f64(self.zeta / self.rho / self.rho_bar),
             &self.h_bar,
         );
 
+        // ρ̃ₖ₋₁ = √(ρ̇ₖ₋₁² + θ̄ₖ²), τ̃ₖ₋₁ = (ζₖ₋₁ − θ̃ₖ₋₁τ̃ₖ₋₂)/ρ̃ₖ₋₁, τ̇ₖ = (ζₖ − θ̃ₖτ̃ₖ₋₁)/ρ̇ₖ;
+        // ‖rₖ‖² = (β̇ₖ − τ̇ₖ)² + β̈ₖ₊₁².
         let (rho_tilde, cosine, sine) = rotation(self.rho_dot, theta_bar);
         self.tau_tilde = (old_zeta - self.theta_tilde * self.tau_tilde) / rho_tilde;
         (self.theta_tilde, self.rho_dot) = (sine * self.rho_bar, cosine * self.rho_bar);

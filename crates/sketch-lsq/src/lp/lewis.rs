@@ -5,8 +5,8 @@ use sketch_core::{Operator, Products, Real, Result, Scalar};
 
 use super::check_norm;
 use crate::design::Design;
-use crate::factored::Factored;
-use crate::plan::Plan;
+use crate::plan::{Plan, plan};
+use crate::tall::Tall;
 use crate::{LeastSquares, Method};
 
 const ROUNDS: usize = 6;
@@ -37,7 +37,7 @@ const PROBES_PER_PASS: usize = 8;
 pub fn lewis_weights<A: Operator + ?Sized>(a: &A, p: f64) -> Result<Array1<f64>> {
     check_norm(p)?;
     let options = LeastSquares::new().norm(p);
-    weights_of(&options, &Design::new(a, &options)?)
+    weights_of(&options, &Design::standardise(a, &options)?)
 }
 
 pub(super) fn weights_of<T: Scalar>(
@@ -52,7 +52,7 @@ pub(super) fn weights_of<T: Scalar>(
         tolerance: Some(0.1),
         ..options.clone()
     };
-    let plan = Plan::new(&options, design, false)?;
+    let plan = plan(&options.request_for(design, false))?;
     let (rows, unknowns) = design.total_dimensions();
     // A full step converges for p < 4 only, and this one always.
     let step = (p / 2.0).min(1.0);
@@ -76,7 +76,9 @@ fn leverage<T: Scalar>(
     design: &Design<'_, T>,
     plan: Plan,
 ) -> Result<Array1<f64>> {
-    let preconditioner = Factored::new(options, design, plan, None)?.preconditioner;
+    let preconditioner = Tall::factor(options, design, plan, None)?
+        .into_factor()
+        .preconditioner;
     let (rank, mut rng) = (preconditioner.rank(), options.seed.child("probes").rng());
     let probes = match rank <= PROBES {
         true => Array2::eye(rank),

@@ -1,4 +1,4 @@
-//! The smoothed loss `Σ (|r|² + μ²)^(p/2)`: its slope, its curvature and a line search.
+//! The smoothed loss `Σ (|r|² + μ²)^(p/2)`: its derivative, its curvature and a line search.
 
 use ndarray::{Array1, Zip};
 use sketch_core::{Real, Result, RowShare, Scalar};
@@ -9,7 +9,7 @@ const SEARCH_STEPS: usize = 60;
 /// The search ends where the derivative is at most this share of its start.
 const FLAT_ENOUGH: f64 = 0.3;
 
-/// Slopes and curvatures share one positive factor, which Newton's method ignores.
+/// Derivatives and curvatures share one positive factor, which Newton's method ignores.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Loss {
     pub(super) p: f64,
@@ -43,17 +43,17 @@ impl Loss {
         (real_product(residual, residual) + self.smoothing * self.smoothing).sqrt()
     }
 
-    /// The slope over the residual, which is the weight of reweighted least squares.
+    /// The derivative over the residual, which is the weight of reweighted least squares.
     fn weight<T: Scalar>(&self, residual: T) -> f64 {
         power(self.smooth_size(residual) / self.unit, self.p - 2.0)
     }
 
-    pub(super) fn slope<T: Scalar>(&self, residual: T) -> T {
+    pub(super) fn derivative<T: Scalar>(&self, residual: T) -> T {
         residual * T::from_f64(self.weight(residual))
     }
 
     /// Below `p = 2` the true curvature changes so fast that Newton's steps overshoot. One factor
-    /// of the slope in it is replaced by the last dual solution, which cures that (Chan, Golub and
+    /// of the derivative in it is replaced by the last dual solution, which cures that (Chan, Golub and
     /// Mulet, "A nonlinear primal-dual method for total variation-based image restoration").
     /// A complex residual curves differently along and across itself; it gets the larger.
     pub(super) fn curvature<T: Scalar>(&self, residual: T, dual: T) -> f64 {

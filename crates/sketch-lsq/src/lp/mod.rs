@@ -1,16 +1,18 @@
 //! Regression in the ℓp norm, for `1 ≤ p < ∞`.
 
+mod clipping;
 mod lewis;
 mod loss;
 mod newton;
 mod sampled;
+mod whole;
 
 use ndarray::ArrayRef1;
 use sketch_core::{Real, Result, RowShare, Scalar, require};
 
 pub use lewis::lewis_weights;
-pub(crate) use newton::solve_whole;
 pub(crate) use sampled::solve_sampled;
+pub(crate) use whole::solve_whole;
 
 pub(crate) fn check_norm(p: f64) -> Result<()> {
     require::that(
@@ -35,7 +37,11 @@ pub(crate) fn local_norm(sizes: impl Iterator<Item = f64> + Clone, p: f64) -> f6
 }
 
 /// The ℓp norm of a long vector, over all processes.
-fn long_norm<T: Scalar>(share: RowShare<'_>, vector: &ArrayRef1<T>, p: f64) -> Result<f64> {
+pub(crate) fn long_norm<T: Scalar>(
+    share: RowShare<'_>,
+    vector: &ArrayRef1<T>,
+    p: f64,
+) -> Result<f64> {
     let local = local_norm(vector.iter().map(|entry| entry.modulus().as_f64()), p);
     let (parts, _) = share.stack(&ndarray::arr2(&[[local]]))?;
     Ok(local_norm(parts.iter().copied(), p))

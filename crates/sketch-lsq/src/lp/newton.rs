@@ -1,126 +1,54 @@
-//! ℓp regression on the whole problem, by Newton's method on a smoothed loss.
+//! Newton's method on a smoothed ℓp loss.
 //!
 //! Each step is a weighted least-squares solve, whose residual `y` has `A*y = 0`. By Hölder's
 //! inequality `Re(y*r)/‖y‖_q` is then a lower bound on the optimum, which certifies the answer.
 
-use ndarray::{Array1, Array2, ArrayView1, Axis, Ix2, Zip};
-use sketch_core::{Error, Operator, Products, Progress, Real, Result, Scalar};
+use ndarray::{Array1, Array2, ArrayView1, Axis, Zip};
+use sketch_core::{Operator, Products, Progress, Result, Scalar};
 use sketch_dense::norm;
 
+use super::long_norm;
 use super::loss::{Loss, real_inner};
-use super::{local_norm, long_norm};
+use crate::LeastSquares;
+use crate::check::EXACT_FIT;
 use crate::conjugate_gradients::ConjugateGradients;
 use crate::design::Design;
-use crate::factored::Factored;
-use crate::fit::Summary;
 use crate::plan::Plan;
-use crate::refinement::{MOST_STEPS, Refinement};
-use crate::targets::{Targets, divided};
-use crate::{Fit, LeastSquares, Method, prepared};
+use crate::refinement::MOST_STEPS;
+use crate::shortest::{allowance, scaled_length};
+use crate::tall::Tall;
+use crate::targets::divided;
 
 const MOST_NEWTON_STEPS: usize = 500;
 /// Steps in a row that may fail to narrow the gap.
 const PATIENCE: usize = 30;
 
-pub(crate) fn solve_whole<T: Scalar>(
-    options: &LeastSquares<T>,
-    design: &Design<'_, T>,
-    targets: &Targets<'_, T>,
-) -> Result<Fit<T, Ix2>> {
-    let tolerance = options.tolerance.unwrap_or(T::EPSILON.sqrt());
-    let inner = LeastSquares {
-        tolerance: None,
-        max_iterations: None,
-        ..options.clone()
-    };
-    let (rows, unknowns) = design.total_dimensions();
-    let report = |fit: Summary| Summary {
-        norm: options.norm,
-        backward_error: f64::NAN,
-        tolerance,
-        iterations: 0,
-        ..fit
-    };
-    if rows < unknowns {
-        let Fit { solution, summary } = prepared::solve_once(&inner, design, targets)?;
-        if summary.rank == Some(rows) {
-            // Every row is fitted exactly, which is best in any norm.
-            let residuals = &targets.view() - &design.times(&solution)?;
-            let norms = residuals
-                .columns()
-                .into_iter()
-                .map(|residual| long_norm(design.share(), &residual, options.norm));
-            let summary = Summary {
-                residual_norms: norms.collect::<Result<_>>()?,
-                excess_residual: Some(0.0),
-                ..report(summary)
-            };
-            return Ok(Fit::new(solution, summary));
+pub(super) struct Newton<'a, 'b, T: Scalar> {
+    pub(super) options: &'a LeastSquares<T>,
+    pub(super) design: &'a Design<'b, T>,
+    pub(super) plan: Plan,
+    pub(super) rank: usize,
+    pub(super) column_norms: Vec<f64>,
+    pub(super) tolerance: f64,
+}
+
+pub(super) struct Outcome<T> {
+    pub(super) solution: Array1<T>,
+    /// As the iteration believes it to be, and its excess over the dual bound.
+    pub(super) residual_norm: f64,
+    pub(super) excess: f64,
+    pub(super) steps: usize,
+}
+
+impl<T> Outcome<T> {
+    pub(super) fn unsolved(solution: Array1<T>) -> Self {
+        Self {
+            solution,
+            residual_norm: f64::INFINITY,
+            excess: f64::INFINITY,
+            steps: 0,
         }
     }
-
-    let plan = Plan::new(&inner, design, false)?;
-    if plan.method == Method::Iterative {
-        return Err(Error::unsupported(format!(
-            "a norm other than 2 needs a {unknowns} × {unknowns} factor, which the iterative method does not make"
-        )));
-    }
-    let factored = Factored::new(&inner, design, plan, Some(targets.view()))?;
-    let (guess, preconditioner) = (
-        factored.first_guess(design, targets.view())?,
-        &factored.preconditioner,
-    );
-    let Fit {
-        mut solution,
-        summary,
-    } = Refinement::new(&inner, design, preconditioner, guess.ncols()).run(
-        guess,
-        targets.view(),
-        factored.summary(),
-    )?;
-    let (rank, column_norms) = (
-        preconditioner.rank(),
-        preconditioner.matrix_column_norms().to_vec(),
-    );
-    drop(factored);
-
-    let newton = Newton {
-        options,
-        design,
-        plan,
-        rank,
-        column_norms,
-        tolerance,
-    };
-    let mut summary = Summary {
-        converged: true,
-        ..report(summary)
-    };
-    for (column, mut x) in solution.columns_mut().into_iter().enumerate() {
-        let outcome = newton.minimise(x.to_owned(), targets.view().column(column))?;
-        x.assign(&outcome.solution);
-        summary.residual_norms[column] = outcome.residual_norm;
-        summary.iterations = summary.iterations.max(outcome.steps);
-        summary.excess_residual = Some(summary.excess_residual.unwrap_or(0.0).max(outcome.excess));
-        summary.converged &= outcome.excess <= tolerance;
-    }
-    Ok(Fit::new(solution, summary))
-}
-
-struct Newton<'a, 'b, T: Scalar> {
-    options: &'a LeastSquares<T>,
-    design: &'a Design<'b, T>,
-    plan: Plan,
-    rank: usize,
-    column_norms: Vec<f64>,
-    tolerance: f64,
-}
-
-struct Outcome<T> {
-    solution: Array1<T>,
-    residual_norm: f64,
-    excess: f64,
-    steps: usize,
 }
 
 struct Step<T> {
@@ -135,20 +63,30 @@ struct Step<T> {
 }
 
 impl<T: Scalar> Newton<'_, '_, T> {
-    fn minimise(&self, mut solution: Array1<T>, b: ArrayView1<'_, T>) -> Result<Outcome<T>> {
+    pub(super) fn step_limit(&self) -> usize {
+        self.options.max_iterations.unwrap_or(MOST_NEWTON_STEPS)
+    }
+
+    /// `steps` have been taken already, and count toward the limit.
+    pub(super) fn minimise(
+        &self,
+        mut solution: Array1<T>,
+        b: ArrayView1<'_, T>,
+        steps: usize,
+    ) -> Result<Outcome<T>> {
         let (share, p) = (self.design.share(), self.options.norm);
         let mut residual = &b - &self.design.times(&solution)?;
-        let parts = solution
-            .iter()
-            .zip(&self.column_norms)
-            .map(|(entry, norm)| entry.modulus().as_f64() * norm);
-        let reach = local_norm(parts, 2.0);
-        if share.norm(&residual)? <= 16.0 * T::EPSILON * (reach + share.norm(&b)?) {
+        let target_norm = share.norm(&b)?;
+        let rounding = EXACT_FIT
+            * T::EPSILON
+            * (scaled_length(solution.view(), &self.column_norms) + target_norm);
+        // The rounding of a huge `x` does not make its fit exact.
+        if share.norm(&residual)? <= rounding.min(allowance(T::EPSILON, 0.0, target_norm)) {
             return Ok(Outcome {
                 solution,
                 residual_norm: long_norm(share, &residual, p)?,
                 excess: 0.0,
-                steps: 0,
+                steps,
             });
         }
         let unit = long_norm(share, &residual, 1.0)? / share.total_rows() as f64;
@@ -164,11 +102,11 @@ impl<T: Scalar> Newton<'_, '_, T> {
             solution: solution.clone(),
             residual_norm: long_norm(share, &residual, p)?,
             excess: f64::INFINITY,
-            steps: 0,
+            steps,
         };
-        let (mut bound, mut last_gain) = (0.0_f64, 0);
+        let (mut bound, mut last_gain) = (0.0_f64, steps);
         while best.excess > self.tolerance
-            && best.steps < self.options.max_iterations.unwrap_or(MOST_NEWTON_STEPS)
+            && best.steps < self.step_limit()
             && best.steps < last_gain + PATIENCE
         {
             self.options
@@ -201,11 +139,8 @@ impl<T: Scalar> Newton<'_, '_, T> {
             loss = self.sharpen(loss, &residual, residual_norm, step.descent)?;
             dual = step.dual;
         }
-        let residual_norm = long_norm(share, &(&b - &self.design.times(&best.solution)?), p)?;
-        Ok(Outcome {
-            residual_norm,
-            ..best
-        })
+        best.residual_norm *= unit;
+        Ok(best)
     }
 
     /// Moves the loss toward the true one, once Newton's method has caught up with it.
@@ -228,7 +163,7 @@ impl<T: Scalar> Newton<'_, '_, T> {
         Ok(loss)
     }
 
-    /// Solves `A*HA·direction = A*·slopes`, where `H` holds the curvatures.
+    /// Solves `A*HA·direction = A*·derivatives`, where `H` holds the curvatures.
     fn step(&self, loss: Loss, residual: &Array1<T>, dual: &Array1<T>) -> Result<Step<T>> {
         let share = self.design.share();
         let mut curvatures = Zip::from(residual)
@@ -241,11 +176,12 @@ impl<T: Scalar> Newton<'_, '_, T> {
         let weighted = self
             .design
             .rescaled(curvatures.iter().map(|curvature| curvature.sqrt()));
-        let preconditioner =
-            Factored::new(self.options, &weighted, self.plan, None)?.preconditioner;
+        let preconditioner = Tall::factor(self.options, &weighted, self.plan, None)?
+            .into_factor()
+            .preconditioner;
 
-        let slopes = residual.mapv(|residual| loss.slope(residual));
-        let start = preconditioner.adjoint_times(&self.design.adjoint_times(&slopes)?)?;
+        let derivatives = residual.mapv(|residual| loss.derivative(residual));
+        let start = preconditioner.adjoint_times(&self.design.adjoint_times(&derivatives)?)?;
         let goal = norm(&start) * (0.1 * self.tolerance).clamp(T::EPSILON.powf(0.6), 1e-3);
         let bend = |change: ArrayView1<'_, T>| {
             Zip::from(&curvatures)
@@ -274,9 +210,9 @@ impl<T: Scalar> Newton<'_, '_, T> {
         let direction = solved.values.remove_axis(Axis(1));
         let change = self.design.times(&direction)?;
         Ok(Step {
-            dual: &slopes - &bend(change.view()),
+            dual: &derivatives - &bend(change.view()),
             is_feasible: solved.converged && preconditioner.rank() >= self.rank,
-            descent: real_inner(share, &slopes, &change)?,
+            descent: real_inner(share, &derivatives, &change)?,
             direction,
             change,
         })

@@ -8,6 +8,7 @@ use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, s};
 use sketch_core::{Reducer, RowShare, Storage};
 use sketch_lsq::{Error, Fit, LeastSquares, Method, Operator, Result, Sampling};
 
+use crate::everyday::intervals;
 use crate::oracle::{assert_close, by, random, random_vector, to_sparse};
 
 /// One process. If the processes make different calls, a channel closes or a length differs.
@@ -219,5 +220,27 @@ fn a_bad_entry_is_named_by_its_row_in_the_whole_matrix() {
             ),
             "{results:?}"
         );
+    }
+}
+
+#[test]
+fn every_process_takes_the_same_shift_from_timestamps() {
+    let (a, b) = intervals(3000, 1.7e15, 864e5, 6000.0);
+    let expected = LeastSquares::new()
+        .intercept(true)
+        .solve(&(&a - &a.row(0)), &b)
+        .unwrap();
+    for method in [Method::Direct, Method::Precondition, Method::Iterative] {
+        let options = move |_| by(method).intercept(true);
+        for (fit, _) in solve_in_parts(&options, &a, &b, &[0, 0, 1000, 1001, 3000]) {
+            let fit = fit.unwrap();
+            assert!(fit.converged(), "{fit:?}");
+            assert_close(
+                &fit.solution().slice(s![1..]),
+                &expected.solution().slice(s![1..]),
+                1e-9,
+                method,
+            );
+        }
     }
 }

@@ -101,7 +101,8 @@ impl Oracle {
     }
 }
 
-/// The weighted ridge problem, written out as one plain least-squares problem and solved.
+/// The weighted ridge problem, written out as one plain least-squares problem and solved. An
+/// intercept is taken out by centring, so that it does not count toward the length.
 pub(crate) fn stacked_solution<T: Scalar>(
     a: &Array2<T>,
     b: &Array1<T>,
@@ -109,21 +110,13 @@ pub(crate) fn stacked_solution<T: Scalar>(
     ridge: f64,
     weights: &Array1<f64>,
 ) -> Array1<Complex64> {
-    let roots = widen(&weights.sqrt());
-    let design = if intercept {
-        widen(&with_ones(a))
-    } else {
-        widen(a)
-    };
-    let mut damping = Array2::from_diag_elem(design.ncols(), Complex64::from(ridge.sqrt()));
-    if intercept {
-        damping[[0, 0]] = Complex64::default();
-    }
-    let target = concatenate![Axis(0), widen(b) * &roots, Array1::zeros(design.ncols())];
-    Oracle::new(&concatenate![
-        Axis(0),
-        design * roots.insert_axis(Axis(1)),
-        damping
-    ])
-    .solve(&target)
+    let (a, b, roots) = (widen(a), widen(b), widen(&weights.sqrt()));
+    let shares = widen(&(weights * f64::from(intercept) / weights.sum()));
+    let (means, mean) = (shares.dot(&a), shares.dot(&b));
+    let damping = Array2::from_diag_elem(a.ncols(), Complex64::from(ridge.sqrt()));
+    let target = concatenate![Axis(0), (b - mean) * &roots, Array1::zeros(a.ncols())];
+    let stacked = concatenate![Axis(0), (a - &means) * roots.insert_axis(Axis(1)), damping];
+    let slopes = Oracle::new(&stacked).solve(&target);
+    let constant = intercept.then(|| mean - means.dot(&slopes));
+    constant.into_iter().chain(slopes).collect()
 }

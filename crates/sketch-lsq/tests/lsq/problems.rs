@@ -147,7 +147,7 @@ fn check_indicators(rows: usize) {
         assert_eq!((fit.rank(), fit.converged()), (Some(4), true), "{method}");
         assert_close(
             &fit.solution().slice(s![..4]),
-            &array![2.25, -1.25, -0.25, 3.75],
+            &array![3.0, -2.0, -1.0, 3.0],
             1e-11,
             method,
         );

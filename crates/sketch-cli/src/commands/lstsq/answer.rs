@@ -106,6 +106,8 @@ impl<'a, T: Scalar> Answer<'a, T> {
         report.field("excess_residual", fit.excess_residual());
         report.field("tolerance", fit.tolerance());
         report.field("condition", fit.condition());
+        report.field("coefficient_error", fit.coefficient_error());
+        report.field("shortest", fit.is_shortest());
         report.field("rank", fit.rank());
         report.field("size", fit.size());
         report.field("iterations", fit.iterations());
@@ -153,6 +155,11 @@ impl<'a, T: Scalar> Answer<'a, T> {
 
     fn miss(&self) -> String {
         let (measure, error) = self.error();
+        if error <= self.fit.tolerance() {
+            return "the answer missed its final check: with the columns centred and scaled, it is \
+                    not the best fit, or is worse than the intercept alone"
+                .into();
+        }
         let (error, tolerance) = (rough(error), rough(self.fit.tolerance()));
         format!("the tolerance of {tolerance} was missed: the {measure} is about {error}")
     }
@@ -183,12 +190,34 @@ impl<'a, T: Scalar> Answer<'a, T> {
         if options.method == super::Method::Solve && !is_sketch_and_solve {
             job.warn("a sketch would be no smaller than the problem, so it was solved whole");
         }
-        let unknowns = fit.solution().nrows();
-        if let Some(rank) = fit.rank().filter(|&rank| rank < unknowns) {
+        self.warn_of_coefficients(job);
+    }
+
+    fn warn_of_coefficients(&self, job: &Job<'_>) {
+        let (fit, unknowns) = (&self.fit, self.fit.solution().nrows());
+        // A ridge has one solution, however little it adds to the rank.
+        let rank = fit
+            .rank()
+            .filter(|&rank| rank < unknowns && self.options.ridge == 0.0);
+        let which = match (fit.is_shortest(), self.options.intercept) {
+            (true, false) => "this is the shortest",
+            (true, true) => "this is the shortest, not counting the intercept",
+            (false, _) => "the shortest would lose the fit to rounding, so this is a longer one",
+        };
+        if let Some(rank) = rank {
             job.warn(format!(
                 "the rank is {rank} but there are {unknowns} coefficients, so many solutions fit \
-                 equally well; this is the shortest"
+                 equally well; {which}"
             ));
+        } else if !fit.is_shortest() && fit.converged() {
+            job.warn("other coefficients may fit as well and be shorter, since columns of very different sizes depend on each other");
+        }
+        if fit.converged() && fit.coefficient_error() >= 1.0 {
+            job.warn(
+                "the columns are so nearly dependent that the coefficients may have no correct \
+                 digit, although the fitted values are sound; drop a redundant column, or give \
+                 --ridge or --cutoff",
+            );
         }
     }
 }

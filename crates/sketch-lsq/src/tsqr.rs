@@ -1,4 +1,4 @@
-//! The triangular factor of `[design b]`, one band of rows at a time.
+//! TSQR: the triangular factor of `[design b]`, one band of rows at a time.
 
 use std::ops::Range;
 
@@ -19,17 +19,18 @@ const BAND_ASPECT: usize = 12;
 const LEAST_BAND_ASPECT: usize = 3;
 
 /// `R`, of at most as many rows as columns, with `R*R = [design b]*·[design b]`, in one pass. A band
-/// should have at most `room` entries.
+/// should have at most `budget` entries.
 pub(crate) fn triangular_factor<T: Scalar>(
     design: &Design<'_, T>,
     b: ArrayView2<'_, T>,
-    room: usize,
+    budget: usize,
     monitor: &Monitor,
 ) -> Result<Array2<T>> {
-    let mut bands = Bands::new(design, b.view(), room, monitor)?;
-    match design.a.kind() {
-        Kind::MatrixFree => bands.add(0, Storage::Dense(design.a.to_dense_matrix()?.view()))?,
-        _ => row_blocks::visit(&*design.a, &mut |rows, block| bands.add(rows.start, block))?,
+    let mut bands = Bands::new(design, b.view(), budget, monitor)?;
+    let body = design.body()?;
+    match body.kind() {
+        Kind::MatrixFree => bands.add(0, Storage::Dense(body.to_dense_matrix()?.view()))?,
+        _ => row_blocks::visit(body, &mut |rows, block| bands.add(rows.start, block))?,
     }
     bands.reduce()?;
     let local = bands.buffer.slice(s![..bands.filled, ..]);
@@ -51,13 +52,13 @@ impl<'a, 'b, T: Scalar> Bands<'a, 'b, T> {
     fn new(
         design: &'a Design<'b, T>,
         b: ArrayView2<'a, T>,
-        room: usize,
+        budget: usize,
         monitor: &'a Monitor,
     ) -> Result<Self> {
         let width = design.unknowns() + b.ncols();
         let height = (BAND_ENTRIES / width)
             .max(width.saturating_mul(BAND_ASPECT))
-            .min(room / width)
+            .min(budget / width)
             .max(width.saturating_mul(LEAST_BAND_ASPECT))
             .min(b.nrows());
         let buffer = match design.a.as_storage() {
@@ -102,6 +103,12 @@ impl<'a, 'b, T: Scalar> Bands<'a, 'b, T> {
                 done..done + count,
                 left.slice_mut(s![.., self.design.first_slope()..]),
             );
+            if let Some((columns, entries)) = self.design.extracted() {
+                for (&column, entries) in columns.iter().zip(entries.columns()) {
+                    left.column_mut(self.design.first_slope() + column)
+                        .assign(&entries.slice(s![rows.clone()]));
+                }
+            }
             if let Some(factors) = &self.design.factors {
                 left *= &factors.slice(s![rows.clone(), ..]);
             }

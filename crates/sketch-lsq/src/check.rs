@@ -1,0 +1,319 @@
+//! The verdict, by one rule for every method, on the answer that is returned.
+//!
+//! A method brings its own estimate of its error, which must meet its tolerance. An estimate rests
+//! on a factor or a recurrence, so two tests that rest on neither must agree. With `r` the residual
+//! and `aⱼ` the standardised columns:
+//!
+//! - `‖r‖` is no larger than that of the intercept alone, or of `x = 0` if there is none;
+//! - `|aⱼ*r| ≤ η‖aⱼ‖(‖r‖ + Σ‖aₖ‖|xₖ|)` for every column, which holds if changing each column by a
+//!   share `η` of its own length makes `x` exact.
+
+use std::rc::Rc;
+
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Ix2};
+use sketch_balance::Preconditioner;
+use sketch_core::{Complex64, Operator, Products, Real, Result, Scalar};
+
+use crate::Fit;
+use crate::backward_error::BackwardError;
+use crate::design::{Design, Point};
+use crate::fit::Summary;
+use crate::lp::long_norm;
+use crate::shortest::{allowance, scaled_length};
+use crate::targets::{Restored, Targets};
+
+/// A computed residual carries about this many ε of the terms that it is made of.
+const RESIDUAL_ROUNDING: f64 = 8.0;
+/// A residual within this many ε of its terms is rounding, and has no excess.
+pub(crate) const EXACT_FIT: f64 = 16.0;
+
+/// A method's answer to the standardised problem, not yet judged.
+pub(crate) struct Candidate<T: Scalar> {
+    pub(crate) solution: Array2<T>,
+    /// With the method's estimate and tolerance.
+    pub(crate) summary: Summary,
+    pub(crate) evidence: Evidence<T>,
+    /// Of the design, with the ridge.
+    pub(crate) column_norms: Vec<f64>,
+    /// Of a tall matrix in the user's units, which gives the backward error in them.
+    pub(crate) preconditioner: Option<Rc<Preconditioner<T>>>,
+    /// Whether the method knows that it failed, as when a sketch lost rank.
+    pub(crate) is_spoilt: bool,
+}
+
+pub(crate) enum Evidence<T> {
+    /// The method's last pass was at this very solution.
+    Measured(Vec<Point<T>>),
+    /// The check makes its own pass.
+    Unmeasured,
+    /// The matrix is not read again, so the summary's estimates must do.
+    Estimated,
+}
+
+/// What was found for one right-hand side.
+struct Finding {
+    /// Of the returned solution, whose intercept is rounded.
+    residual_norm: f64,
+    /// The same with the ridge's rows.
+    stacked_norm: f64,
+    /// The least backward error that the correlations allow.
+    correlation: f64,
+}
+
+pub(crate) fn check<T: Scalar>(
+    mut candidate: Candidate<T>,
+    design: &Design<'_, T>,
+    targets: &Targets<'_, T>,
+) -> Result<Fit<T, Ix2>> {
+    let (b, shifts, p) = (targets.view(), design.shifts(), candidate.summary.norm);
+    let restored = targets.restore(&candidate.solution, &shifts)?;
+    let ones = design.constant_norm()?;
+    let points = match std::mem::replace(&mut candidate.evidence, Evidence::Estimated) {
+        Evidence::Estimated => {
+            candidate.summary.passes = design.passes();
+            return Ok(check_unseen(candidate, restored, targets, ones));
+        }
+        Evidence::Measured(points) => Some(points),
+        Evidence::Unmeasured if p == 2.0 => Some(design.measure(&candidate.solution, b)?),
+        Evidence::Unmeasured => None,
+    };
+    let findings = match &points {
+        Some(points) => {
+            let find = |(point, &slip)| find_squares(point, slip, ones, &candidate.column_norms);
+            points.iter().zip(&restored.slips).map(find).collect()
+        }
+        None => find_powers(&mut candidate, &restored, design, b)?,
+    };
+
+    let summary = &mut candidate.summary;
+    let mut beats_intercept = true;
+    for (column, (finding, alone)) in findings
+        .iter()
+        .zip(intercept_alone(design, b, p)?)
+        .enumerate()
+    {
+        // Only the rounding of `b` itself is an excuse here, and not that of a huge `x`.
+        let offset = targets
+            .shifts
+            .get(column)
+            .map_or(0.0, |shift| shift.modulus().as_f64());
+        let floor = T::EPSILON
+            * (RESIDUAL_ROUNDING * targets.norms[column] + offset / targets.scales[column] * ones)
+            * spread(design, p);
+        let surplus = (finding.stacked_norm - floor) / alone - 1.0;
+        beats_intercept &= surplus.is_nan() || surplus <= summary.tolerance;
+        summary.excess_residual = summary.excess_residual.map(|excess| excess.max(surplus));
+        if finding.correlation > summary.tolerance {
+            summary.backward_error = summary.backward_error.max(finding.correlation);
+        }
+    }
+    summary.residual_norms = findings
+        .iter()
+        .map(|finding| finding.residual_norm)
+        .collect();
+    summary.passes = design.passes();
+    let mut fit = conclude(&candidate, restored.solution, targets, beats_intercept);
+
+    let is_shifted = shifts
+        .iter()
+        .chain(&targets.shifts)
+        .any(|shift| *shift != T::zero());
+    if let (Some(points), Some(preconditioner), true) =
+        (points, &candidate.preconditioner, is_shifted)
+    {
+        let estimator = BackwardError::new(preconditioner, points.len());
+        fit.summary.backward_error = 0.0;
+        for (column, point) in points.into_iter().enumerate() {
+            let solution = targets.rescaled(fit.solution.column(column), column);
+            let point = unshifted(point, solution, &shifts);
+            fit.summary.backward_error = fit
+                .summary
+                .backward_error
+                .max(estimator.at(&point, f64::INFINITY)?);
+        }
+    }
+    Ok(fit)
+}
+
+/// The verdict when the matrix cannot be read again. `ones` is the norm of the column of ones.
+pub(crate) fn check_unseen<T: Scalar>(
+    mut candidate: Candidate<T>,
+    restored: Restored<T>,
+    targets: &Targets<'_, T>,
+    ones: f64,
+) -> Fit<T, Ix2> {
+    for (norm, slip) in candidate
+        .summary
+        .residual_norms
+        .iter_mut()
+        .zip(&restored.slips)
+    {
+        *norm = norm.hypot(slip.norm() * ones);
+    }
+    conclude(&candidate, restored.solution, targets, true)
+}
+
+fn conclude<T: Scalar>(
+    candidate: &Candidate<T>,
+    solution: Array2<T>,
+    targets: &Targets<'_, T>,
+    beats_intercept: bool,
+) -> Fit<T, Ix2> {
+    let mut summary = candidate.summary.clone();
+    let error = summary.excess_residual.unwrap_or(summary.backward_error);
+    summary.converged = error <= summary.tolerance && beats_intercept && !candidate.is_spoilt;
+    summary.coefficient_error = coefficient_error(candidate);
+    let norms = summary.residual_norms.iter_mut();
+    norms
+        .zip(&targets.scales)
+        .for_each(|(norm, scale)| *norm *= scale);
+    Fit::new(solution, summary)
+}
+
+/// `slip` is what rounding added to the intercept, and moves `r` along the column of ones.
+fn find_squares<T: Scalar>(point: &Point<T>, slip: Complex64, ones: f64, norms: &[f64]) -> Finding {
+    let mut residual_norm = point.residual_norm;
+    if slip != Complex64::default() {
+        // `‖r − slip·1‖²`, from the parts of `r` along the ones and across them.
+        let along = point.gradient[0].convert::<Complex64>() / ones;
+        let share = (along.norm() / residual_norm).min(1.0);
+        residual_norm =
+            (residual_norm * (1.0 - share * share).sqrt()).hypot((along - slip * ones).norm());
+    }
+    Finding {
+        residual_norm,
+        stacked_norm: residual_norm.hypot(point.penalty_norm()),
+        correlation: correlation(point, norms),
+    }
+}
+
+/// The least `η` of the second test, as a share of the Frobenius norm, which is `√n`.
+pub(crate) fn correlation<T: Scalar>(point: &Point<T>, norms: &[f64]) -> f64 {
+    let size = point.stacked_norm + sum_of_terms(point.solution.view(), norms);
+    let shares = point
+        .gradient
+        .iter()
+        .zip(norms)
+        .filter(|(_, norm)| **norm > 0.0);
+    let worst = shares.map(|(entry, norm)| entry.modulus().as_f64() / norm / size);
+    worst.fold(0.0, f64::max) / (norms.len() as f64).sqrt()
+}
+
+/// `Σ‖aₖ‖|xₖ|`.
+fn sum_of_terms<T: Scalar>(x: ArrayView1<'_, T>, norms: &[f64]) -> f64 {
+    x.iter()
+        .zip(norms)
+        .map(|(entry, norm)| entry.modulus().as_f64() * norm)
+        .sum()
+}
+
+/// In another norm the residual need not be orthogonal to anything: the method's dual bound stands
+/// in for the second test, and is held against the residual that is measured here.
+fn find_powers<T: Scalar>(
+    candidate: &mut Candidate<T>,
+    restored: &Restored<T>,
+    design: &Design<'_, T>,
+    b: ArrayView2<'_, T>,
+) -> Result<Vec<Finding>> {
+    let (share, p, ones) = (
+        design.share(),
+        candidate.summary.norm,
+        design.constant_column(),
+    );
+    let spread = spread(design, p);
+    let residuals = &b - &design.times(&candidate.solution)?;
+    let (summary, mut findings) = (&mut candidate.summary, Vec::new());
+    let excess = summary.excess_residual.unwrap_or(f64::INFINITY);
+    for (column, residual) in residuals.columns().into_iter().enumerate() {
+        let measured = long_norm(share, &residual, p)?;
+        let terms = sum_of_terms(candidate.solution.column(column), &candidate.column_norms);
+        let shortening = allowance(
+            T::EPSILON,
+            0.0,
+            share.norm(&(&b.column(column) - &residual))?,
+        );
+        let unexplained =
+            (measured - (RESIDUAL_ROUNDING * T::EPSILON * terms + shortening) * spread).max(0.0);
+        let bound = summary.residual_norms[column] / (1.0 + excess);
+        summary.excess_residual = summary
+            .excess_residual
+            .map(|most| most.max(unexplained / bound - 1.0));
+        let slip = &ones.column(0) * restored.slips[column].convert::<T>();
+        let residual_norm = long_norm(share, &(&residual - &slip), p)?;
+        findings.push(Finding {
+            residual_norm,
+            stacked_norm: residual_norm,
+            correlation: 0.0,
+        });
+    }
+    Ok(findings)
+}
+
+/// The most that an ℓp norm can be of the Euclidean one.
+fn spread<T: Scalar>(design: &Design<'_, T>, p: f64) -> f64 {
+    (design.share().total_rows() as f64)
+        .powf(p.recip() - 0.5)
+        .max(1.0)
+}
+
+/// The residual norm of each right-hand side about its weighted mean, or about zero.
+pub(crate) fn intercept_alone<T: Scalar>(
+    design: &Design<'_, T>,
+    b: ArrayView2<'_, T>,
+    p: f64,
+) -> Result<Vec<f64>> {
+    let (share, mut residuals) = (design.share(), ndarray::CowArray::from(b));
+    let length = design.constant_norm()?;
+    if design.intercept && length > 0.0 {
+        let ones = design.constant_column() * T::from_f64(length.recip());
+        // The second projection removes the rounding of the first.
+        for _ in 0..2 {
+            let means = share.inner(&ones, &residuals)?;
+            sketch_dense::add_product(&mut residuals, -T::one(), &ones, &means);
+        }
+    }
+    match p {
+        2.0 => share.column_norms(&residuals),
+        _ => residuals
+            .columns()
+            .into_iter()
+            .map(|residual| long_norm(share, &residual, p))
+            .collect(),
+    }
+}
+
+/// The same point for `[1 A]`, whose gradient is `gⱼ + conj(shiftⱼ)·g₀`.
+fn unshifted<T: Scalar>(mut point: Point<T>, solution: Array1<T>, shifts: &Array1<T>) -> Point<T> {
+    let of_ones = point.gradient[0];
+    let slopes = point.gradient.iter_mut().skip(1);
+    slopes
+        .zip(shifts)
+        .for_each(|(entry, shift)| *entry += shift.conjugate() * of_ones);
+    Point { solution, ..point }
+}
+
+/// `ηκ(1 + κ‖r‖/‖x‖)` on the standardised problem (Wedin, "Perturbation theory for pseudo-inverses").
+fn coefficient_error<T: Scalar>(candidate: &Candidate<T>) -> f64 {
+    let summary = &candidate.summary;
+    let change = match summary.excess_residual {
+        None => summary.backward_error.max(T::EPSILON),
+        Some(_) => T::EPSILON,
+    };
+    let ratio = |(x, &residual): (ArrayView1<'_, T>, &f64)| {
+        // A solution that is zero to rounding has no digits to lose.
+        let length = scaled_length(x, &candidate.column_norms).max(change.sqrt() * residual);
+        if summary.norm == 2.0 && residual > 0.0 {
+            residual / length
+        } else {
+            0.0
+        }
+    };
+    let ratios = candidate
+        .solution
+        .columns()
+        .into_iter()
+        .zip(&summary.residual_norms)
+        .map(ratio);
+    let condition = summary.scaled_condition.max(1.0);
+    change * condition * (1.0 + condition * ratios.fold(0.0, f64::max))
+}

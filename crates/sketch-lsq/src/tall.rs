@@ -1,0 +1,199 @@
+//! The steps for a tall design: factor it or a sketch of it, start, and refine.
+
+use std::rc::Rc;
+
+use ndarray::{Array2, ArrayView2};
+use sketch_balance::Preconditioner;
+use sketch_core::{Operator, Products, Progress, Result, Scalar, Sketch};
+use sketch_dense::column_norms;
+
+use crate::check::{Candidate, Evidence, correlation};
+use crate::design::Design;
+use crate::factor::{Factor, split_factor};
+use crate::fit::Summary;
+use crate::plan::Plan;
+use crate::redraw::{calibration, inconsistent, until_rank_is_kept};
+use crate::refinement::{Refinement, Stage};
+use crate::tsqr::triangular_factor;
+use crate::{LeastSquares, Method};
+
+/// Right-hand sides, beyond one for each unknown, that are factored along with the design. More
+/// would cost more than the passes that they save.
+const CARRIED_TARGETS: usize = 16;
+
+pub(crate) struct Tall<T: Scalar> {
+    pub(crate) factor: Factor<T>,
+    origin: Origin<T>,
+    redraws: usize,
+}
+
+enum Origin<T: Scalar> {
+    /// The design itself, with the answer for right-hand sides that were factored along with it.
+    Exact(Option<Array2<T>>),
+    /// `scale·S·design`.
+    Sketched {
+        sketch: Sketch<T>,
+        scale: T,
+        matrix: Array2<T>,
+    },
+}
+
+impl<T: Scalar> Tall<T> {
+    /// Factors the design as planned. A direct solve takes `b` along, if it is known already.
+    pub(crate) fn factor(
+        options: &LeastSquares<T>,
+        design: &Design<'_, T>,
+        plan: Plan,
+        b: Option<ArrayView2<'_, T>>,
+    ) -> Result<Self> {
+        match plan.method {
+            Method::Direct => Self::exact(options, design, plan, b),
+            _ => Self::sketched(options, design, plan, 0),
+        }
+    }
+
+    fn exact(
+        options: &LeastSquares<T>,
+        design: &Design<'_, T>,
+        plan: Plan,
+        b: Option<ArrayView2<'_, T>>,
+    ) -> Result<Self> {
+        let (rows, unknowns) = design.dimensions();
+        let none = Array2::zeros((rows, 0));
+        let b = b.filter(|b| b.ncols() <= unknowns + CARRIED_TARGETS);
+        let carried = b.as_ref().map_or(none.view(), |b| b.view());
+        let both = triangular_factor(design, carried, plan.budget, &options.monitor)?;
+        let (triangle, rotated) = split_factor(&both, unknowns);
+        let factor = Factor::new(options, &triangle, Some(design))?.ok_or_else(inconsistent)?;
+        let solved = b
+            .map(|_| factor.solve_triangular(triangle, rotated))
+            .transpose()?;
+        Ok(Self {
+            factor,
+            origin: Origin::Exact(solved),
+            redraws: 0,
+        })
+    }
+
+    /// Draws sketches, from attempt number `first` on, until one keeps the rank.
+    pub(crate) fn sketched(
+        options: &LeastSquares<T>,
+        design: &Design<'_, T>,
+        plan: Plan,
+        first: usize,
+    ) -> Result<Self> {
+        let (drawing, monitor) = (options.drawing(plan), &options.monitor);
+        let ((factor, origin), redraws) =
+            until_rank_is_kept(first..options.attempts(), monitor, |attempt| {
+                let sketch = drawing.draw(design.total_dimensions(), attempt)?;
+                let (mut matrix, mut scale) = (design.sketched(&sketch)?, T::one());
+                if options.sketch.is_some() {
+                    scale = T::from_f64(calibration(
+                        &design.column_lengths()?,
+                        &column_norms(&matrix),
+                    ));
+                    matrix *= scale;
+                }
+                monitor.report(Progress::new("factoring", attempt))?;
+                let factor = Factor::new(options, &matrix, Some(design))?;
+                Ok(factor.map(|factor| {
+                    (
+                        factor,
+                        Origin::Sketched {
+                            sketch,
+                            scale,
+                            matrix,
+                        },
+                    )
+                }))
+            })?;
+        Ok(Self {
+            factor,
+            origin,
+            redraws,
+        })
+    }
+
+    /// The best answer that costs no pass.
+    pub(crate) fn start(&self, design: &Design<'_, T>, b: ArrayView2<'_, T>) -> Result<Array2<T>> {
+        match &self.origin {
+            Origin::Exact(Some(solved)) => Ok(solved.clone()),
+            Origin::Exact(None) => Ok(Array2::zeros((design.unknowns(), b.ncols()))),
+            Origin::Sketched {
+                sketch,
+                scale,
+                matrix,
+            } => self
+                .factor
+                .solve_seminormal(matrix, &(design.sketched_targets(sketch, b)? * *scale)),
+        }
+    }
+
+    /// Refines the fit, moves to the shortest solution, and measures the fit again there.
+    pub(crate) fn refine(
+        &self,
+        options: &LeastSquares<T>,
+        design: &Design<'_, T>,
+        start: Array2<T>,
+        b: ArrayView2<'_, T>,
+        in_user_units: Rc<Preconditioner<T>>,
+    ) -> Result<Candidate<T>> {
+        let projected = design.penalised_by(self.factor.penalty.clone());
+        let mut refinement = Refinement::new(options, &projected, &self.factor, b.ncols());
+        let mut refined = refinement.run(start, b, Stage::Guessed)?;
+        let (mut is_shortest, column_norms) = (true, self.factor.column_norms());
+        if self.factor.has_null_space() {
+            let residual_norms: Vec<f64> = refined
+                .points
+                .iter()
+                .map(|point| point.residual_norm)
+                .collect();
+            is_shortest = self.factor.shorten(&mut refined.solution, &residual_norms);
+            refined = refinement.run(refined.solution, b, Stage::Shortened)?;
+        }
+        if projected.penalty.projector.is_some() {
+            // The answer is judged under the ridge itself, from which a capped projector departs.
+            refined.points = refined
+                .points
+                .into_iter()
+                .map(|point| projected.penalty.under_plain_ridge(point))
+                .collect();
+            if refined
+                .points
+                .iter()
+                .any(|point| correlation(point, &column_norms) > refinement.levels.tolerance)
+            {
+                refinement.design = design;
+                refined = refinement.run(refined.solution, b, Stage::Shortened)?;
+            }
+        }
+        Ok(Candidate {
+            solution: refined.solution,
+            summary: Summary {
+                backward_error: refined.backward_error,
+                tolerance: refinement.levels.tolerance,
+                condition: in_user_units.condition(),
+                iterations: refinement.steps(),
+                is_shortest,
+                ..self.summary()
+            },
+            evidence: Evidence::Measured(refined.points),
+            column_norms,
+            preconditioner: Some(in_user_units),
+            is_spoilt: false,
+        })
+    }
+
+    /// Frees the sketch.
+    pub(crate) fn into_factor(self) -> Factor<T> {
+        self.factor
+    }
+
+    pub(crate) fn summary(&self) -> Summary {
+        let size = match &self.origin {
+            Origin::Exact(_) => None,
+            Origin::Sketched { sketch, .. } => Some(sketch.size()),
+        };
+        self.factor.summary(size, self.redraws)
+    }
+}
