@@ -13,8 +13,8 @@ use sketch_dense::{solve_upper, solve_upper_from_right, to_row_major};
 const EVEN_UNITS: f64 = 16.0;
 /// So few vectors are brought to echelon form even then, for the exact zeros.
 const FEW_VECTORS: usize = 64;
-/// Zeroing entries may lengthen a vector's image by this many times the level of rounding.
-const NULL_MARGIN: f64 = 4.0;
+/// Zeroing entries may lengthen a vector's image, or its rounding, by this factor.
+const NULL_MARGIN: f64 = 2.0;
 /// Where it does more, the bound on the noise took in true entries, and is cut by this factor.
 const NOISE_CUT: f64 = 64.0;
 
@@ -130,7 +130,7 @@ impl<T: Scalar> NullSpace<T> {
     }
 
     /// Zeroes as much of the noise as leaves the vector null. The noise of different entries cancels
-    /// in the image, so those that remain may have to be solved for again.
+    /// in the image, so those that remain are solved for again.
     fn zero_noise(&self, mut vector: ArrayViewMut1<'_, T>) {
         let (length, sizes) = (norm(&vector), vector.mapv(|entry| entry.modulus().as_f64()));
         let Some(anchor) =
@@ -138,7 +138,7 @@ impl<T: Scalar> NullSpace<T> {
         else {
             return;
         };
-        let (margin, mut share) = (NULL_MARGIN * self.level * length, 1.0);
+        let mut share = 1.0;
         loop {
             let is_noise = |place: usize| {
                 place != anchor
@@ -154,10 +154,9 @@ impl<T: Scalar> NullSpace<T> {
             let is_plain_rounding = (0..sizes.len())
                 .all(|place| !is_noise(place) || sizes[place] <= self.level * length);
             if !is_plain_rounding {
-                let limit = norm(&self.image(&vector.to_owned())) + margin;
-                if norm(&self.image(&cleaned)) > limit {
-                    self.solve_on_support(&mut cleaned, anchor);
-                }
+                let limit =
+                    NULL_MARGIN * (norm(&self.image(&vector.to_owned())) + T::EPSILON * length);
+                self.solve_on_support(&mut cleaned, anchor);
                 let image = norm(&self.image(&cleaned));
                 if image > limit || image.is_nan() {
                     share /= NOISE_CUT;

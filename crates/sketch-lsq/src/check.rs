@@ -10,9 +10,10 @@
 
 use std::rc::Rc;
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Ix2};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Ix2, array};
 use sketch_balance::Preconditioner;
 use sketch_core::{Complex64, Operator, Products, Real, Result, Scalar};
+use sketch_dense::inner;
 
 use crate::Fit;
 use crate::backward_error::BackwardError;
@@ -20,7 +21,7 @@ use crate::design::{Design, Point};
 use crate::fit::Summary;
 use crate::lp::long_norm;
 use crate::shortest::{allowance, scaled_length};
-use crate::targets::{Restored, Targets};
+use crate::targets::{Restored, Targets, divided};
 
 /// A computed residual carries about this many ε of the terms that it is made of.
 const RESIDUAL_ROUNDING: f64 = 8.0;
@@ -37,7 +38,7 @@ pub(crate) struct Candidate<T: Scalar> {
     pub(crate) column_norms: Vec<f64>,
     /// Of a tall matrix in the user's units, which gives the backward error in them.
     pub(crate) preconditioner: Option<Rc<Preconditioner<T>>>,
-    /// Whether the method knows that it failed, as when a sketch lost rank.
+    /// Whether it fails whatever its estimate says, as when a sketch lost rank.
     pub(crate) is_spoilt: bool,
 }
 
@@ -85,34 +86,24 @@ pub(crate) fn check<T: Scalar>(
         None => find_powers(&mut candidate, &restored, design, b)?,
     };
 
-    let summary = &mut candidate.summary;
-    let mut beats_intercept = true;
-    for (column, (finding, alone)) in findings
+    let surplus = surplus_over_intercept(&findings, design, targets, p)?;
+    let correlation = findings
         .iter()
-        .zip(intercept_alone(design, b, p)?)
-        .enumerate()
-    {
-        // Only the rounding of `b` itself is an excuse here, and not that of a huge `x`.
-        let offset = targets
-            .shifts
-            .get(column)
-            .map_or(0.0, |shift| shift.modulus().as_f64());
-        let floor = T::EPSILON
-            * (RESIDUAL_ROUNDING * targets.norms[column] + offset / targets.scales[column] * ones)
-            * spread(design, p);
-        let surplus = (finding.stacked_norm - floor) / alone - 1.0;
-        beats_intercept &= surplus.is_nan() || surplus <= summary.tolerance;
-        summary.excess_residual = summary.excess_residual.map(|excess| excess.max(surplus));
-        if finding.correlation > summary.tolerance {
-            summary.backward_error = summary.backward_error.max(finding.correlation);
-        }
+        .map(|finding| finding.correlation)
+        .fold(0.0, f64::max);
+
+    let summary = &mut candidate.summary;
+    summary.excess_residual = summary.excess_residual.map(|excess| excess.max(surplus));
+    if correlation > summary.tolerance {
+        summary.backward_error = summary.backward_error.max(correlation);
     }
     summary.residual_norms = findings
         .iter()
         .map(|finding| finding.residual_norm)
         .collect();
     summary.passes = design.passes();
-    let mut fit = conclude(&candidate, restored.solution, targets, beats_intercept);
+    candidate.is_spoilt |= surplus > summary.tolerance;
+    let mut fit = conclude(&candidate, restored.solution, targets);
 
     let is_shifted = shifts
         .iter()
@@ -124,15 +115,41 @@ pub(crate) fn check<T: Scalar>(
         let estimator = BackwardError::new(preconditioner, points.len());
         fit.summary.backward_error = 0.0;
         for (column, point) in points.into_iter().enumerate() {
-            let solution = targets.rescaled(fit.solution.column(column), column);
-            let point = unshifted(point, solution, &shifts);
-            fit.summary.backward_error = fit
-                .summary
-                .backward_error
-                .max(estimator.at(&point, f64::INFINITY)?);
+            let point = unshifted(
+                point,
+                targets.rescaled(fit.solution.column(column), column),
+                &shifts,
+            );
+            let error = estimator.at(&point, f64::INFINITY)?;
+            fit.summary.backward_error = fit.summary.backward_error.max(error);
         }
     }
     Ok(fit)
+}
+
+/// The first test: the largest share by which a fit is worse than the intercept alone. Only the
+/// rounding of `b` itself is an excuse here, and not that of a huge `x`.
+fn surplus_over_intercept<T: Scalar>(
+    findings: &[Finding],
+    design: &Design<'_, T>,
+    targets: &Targets<'_, T>,
+    p: f64,
+) -> Result<f64> {
+    let ones = design.constant_norm()?;
+    let alone = match (design.intercept, p) {
+        (false, 2.0) => targets.norms.clone(),
+        _ => intercept_alone(design, targets.view(), p)?,
+    };
+    let surplus = |(column, finding): (usize, &Finding)| {
+        let shift = targets
+            .shifts
+            .get(column)
+            .map_or(0.0, |shift| shift.modulus().as_f64());
+        let size =
+            RESIDUAL_ROUNDING * targets.norms[column] + shift / targets.scales[column] * ones;
+        (finding.stacked_norm - T::EPSILON * size * spread(design, p)) / alone[column] - 1.0
+    };
+    Ok(findings.iter().enumerate().map(surplus).fold(0.0, f64::max))
 }
 
 /// The verdict when the matrix cannot be read again. `ones` is the norm of the column of ones.
@@ -150,18 +167,17 @@ pub(crate) fn check_unseen<T: Scalar>(
     {
         *norm = norm.hypot(slip.norm() * ones);
     }
-    conclude(&candidate, restored.solution, targets, true)
+    conclude(&candidate, restored.solution, targets)
 }
 
 fn conclude<T: Scalar>(
     candidate: &Candidate<T>,
     solution: Array2<T>,
     targets: &Targets<'_, T>,
-    beats_intercept: bool,
 ) -> Fit<T, Ix2> {
     let mut summary = candidate.summary.clone();
     let error = summary.excess_residual.unwrap_or(summary.backward_error);
-    summary.converged = error <= summary.tolerance && beats_intercept && !candidate.is_spoilt;
+    summary.converged = error <= summary.tolerance && !candidate.is_spoilt;
     summary.coefficient_error = coefficient_error(candidate);
     let norms = summary.residual_norms.iter_mut();
     norms
@@ -262,24 +278,28 @@ pub(crate) fn intercept_alone<T: Scalar>(
     b: ArrayView2<'_, T>,
     p: f64,
 ) -> Result<Vec<f64>> {
-    let (share, mut residuals) = (design.share(), ndarray::CowArray::from(b));
-    let length = design.constant_norm()?;
-    if design.intercept && length > 0.0 {
-        let ones = design.constant_column() * T::from_f64(length.recip());
-        // The second projection removes the rounding of the first.
-        for _ in 0..2 {
-            let means = share.inner(&ones, &residuals)?;
-            sketch_dense::add_product(&mut residuals, -T::one(), &ones, &means);
+    let (share, length) = (design.share(), design.constant_norm()?);
+    let norm_of = |b: ArrayView1<'_, T>| {
+        let mut residual = b.to_owned();
+        if design.intercept && length > 0.0 {
+            // An error in the mean enters the norm only by its square.
+            let factors = design.factor_column();
+            let sum = factors.map_or_else(|| b.sum(), |factors| inner(&factors, &b));
+            let mut mean = array![divided(sum, length)];
+            share.sum(&mut mean)?;
+            let mean = divided(mean[0], length);
+            match factors {
+                Some(factors) => residual.scaled_add(-mean, &factors),
+                None => residual -= mean,
+            }
         }
-    }
-    match p {
-        2.0 => share.column_norms(&residuals),
-        _ => residuals
-            .columns()
-            .into_iter()
-            .map(|residual| long_norm(share, &residual, p))
-            .collect(),
-    }
+        if p == 2.0 {
+            share.norm(&residual)
+        } else {
+            long_norm(share, &residual, p)
+        }
+    };
+    b.columns().into_iter().map(norm_of).collect()
 }
 
 /// The same point for `[1 A]`, whose gradient is `gⱼ + conj(shiftⱼ)·g₀`.

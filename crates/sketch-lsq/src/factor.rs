@@ -11,7 +11,7 @@ use sketch_dense::{
 
 use crate::fit::Summary;
 use crate::ridge::Penalty;
-use crate::shortest::{Projector, Shortening, capped_weights};
+use crate::shortest::{Projector, Shortening, capped_weights, ridge_cap};
 use crate::targets::{as_column, require_representable};
 use crate::{LeastSquares, Method};
 
@@ -102,9 +102,9 @@ impl<T: Scalar> Factor<T> {
             data.preconditioner.matrix_column_norms(),
         );
         let ridge = options.ridge_term();
-        // Rounding a coefficient costs the fit `ε·norm` times its size. A column may stand in for
-        // others only while that is a small share of what the ridge charges for it.
-        let cap = ridge.weight.sqrt() / T::EPSILON.powf(0.75);
+        // A move along a null vector costs its singular value, which may be above rounding.
+        let null_value = 2.0 * data.dropped * (norms.len() as f64).sqrt();
+        let cap = ridge_cap(ridge.weight, null_value.max(T::EPSILON));
         let weights = capped_weights(norms, cap, ridge.spared);
         let stacked_norms = ridge.stacked_norms(norms);
         let (Some(projector), Some(null)) = (

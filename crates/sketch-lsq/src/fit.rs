@@ -68,9 +68,10 @@ impl<T, D: Dimension> Fit<T, D> {
         self.solution
     }
 
-    /// Whether the answer passed the final check, for every right-hand side: the error estimate met
-    /// the [`tolerance`](Self::tolerance), whatever the columns' units and offsets; the fit is no
-    /// worse than the intercept alone; and the residual is orthogonal to every column.
+    /// Whether the answer passed the final check, for every right-hand side. To within the
+    /// [`tolerance`](Self::tolerance), and whatever the columns' units and offsets: the method's
+    /// estimate is met, the fit is no worse than the intercept alone, and a least-squares residual is
+    /// orthogonal to every column. Sketch-and-solve with a size and no tolerance promises nothing.
     pub fn converged(&self) -> bool {
         self.summary.converged
     }

@@ -33,6 +33,8 @@ pub(crate) struct Iterative<T> {
     common_unit: Option<Scaling<T>>,
     /// Whether those two are known to be enough for it.
     reaches_shortest: bool,
+    /// As the search for dependent columns saw it. A run that starts near its answer sees little.
+    condition: f64,
 }
 
 /// `x = P·z`, with `xⱼ = zⱼ/unitⱼ` and then `x₀ ← x₀ − meansᵀ·x`. That makes the column of ones
@@ -60,6 +62,7 @@ impl<T: Scalar> Iterative<T> {
             own_units: Scaling::new(&units, column_means(design, &norms)?),
             common_unit: None,
             reaches_shortest: true,
+            condition: 1.0,
             norms,
         };
         // A ridge this strong makes the solution unique to the tolerance.
@@ -124,6 +127,7 @@ impl<T: Scalar> Iterative<T> {
             &self.norms,
         )?;
         let noise = NULL_MARGIN * tolerance * run.condition();
+        self.condition = run.condition();
         let missed = x - run.solution();
         let is_dependent =
             |&column: &usize| missed[column].modulus().as_f64() * units[column] > noise;
@@ -145,6 +149,7 @@ impl<T: Scalar> Iterative<T> {
             method: Method::Iterative,
             tolerance: Krylov::for_design(options).tolerance,
             is_shortest: self.reaches_shortest,
+            scaled_condition: self.condition,
             ..Summary::new()
         };
         for (b, mut x) in b.columns().into_iter().zip(solution.columns_mut()) {
@@ -152,6 +157,10 @@ impl<T: Scalar> Iterative<T> {
             if let Some(common_unit) = &self.common_unit {
                 let run = self.iterate(options, design, common_unit, (x.view(), b), steps)?;
                 steps = run.iterations();
+                if design.total_dimensions().0 < design.unknowns() {
+                    // A wide matrix has had no such search, so this run's figure must do.
+                    summary.scaled_condition = summary.scaled_condition.max(run.condition());
+                }
                 start = run.into_solution();
             }
             let mut run =

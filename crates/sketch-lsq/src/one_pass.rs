@@ -21,6 +21,7 @@ const PROBE_ROWS: usize = 8;
 
 /// Sketch-and-solve in progress, from [`LeastSquares::one_pass`]. It holds `size × columns`
 /// numbers however many rows come. Each block costs as many again, so send thousands of rows at a time.
+/// With an intercept, the first block decides which columns are shifted, so it should be typical.
 ///
 /// ```
 /// use sketch_lsq::{LeastSquares, ndarray::Array2};

@@ -12,7 +12,7 @@ use crate::Method;
 pub(crate) const DEFAULT_MEMORY: usize = 1 << 30;
 const STREAMING_MEMORY: usize = 192 << 20;
 /// A sketch and the copy that factors it should leave half of the memory free.
-const SKETCH_SHARE_OF_MEMORY: f64 = 0.25;
+pub(crate) const SKETCH_SHARE_OF_MEMORY: f64 = 0.25;
 /// With that copy, a sketch takes at most a fifth of what the matrix does.
 const SKETCH_SHARE_OF_ENTRIES: f64 = 0.1;
 /// Entries that are few enough to copy whatever the size of the matrix.

@@ -18,6 +18,10 @@ use crate::shortest::{SOLVER_ROUNDING, scaled_length};
 
 pub(crate) const MOST_ROUNDS: usize = 12;
 pub(crate) const MOST_STEPS: usize = 500;
+/// Every round shrinks its preconditioned gradient at least this much, or it could not show a stall.
+pub(crate) const LEAST_REDUCTION: f64 = 0.125;
+/// After the first round the gradient is mostly rounding, so its own noise may be undercut by this.
+const LATE_REDUCTION: f64 = 1e-3;
 
 /// The backward errors that decide when to stop.
 #[derive(Debug, Clone, Copy)]
@@ -299,9 +303,9 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
                 * if is_first {
                     point.stacked_norm.max(start)
                 } else {
-                    1e-3 * start
+                    LATE_REDUCTION * start
                 };
-            wanted.max(useful).min(start / 8.0)
+            wanted.max(useful).min(start * LEAST_REDUCTION)
         };
         let normal = |directions: Array2<T>| {
             self.options

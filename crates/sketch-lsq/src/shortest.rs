@@ -17,6 +17,8 @@ const RETREAT: f64 = 64.0;
 const HARMLESS_GROWTH: f64 = 8.0;
 /// A solver leaves about this many ε of a solution's terms in its fitted values.
 pub(crate) const SOLVER_ROUNDING: f64 = 4.0;
+/// Less would let rounding be a visible share of the objective, and more would raise its least value.
+const ROUNDING_CHARGE: f64 = 256.0;
 
 /// Minimises `‖diag(weights)·x‖` along a null space.
 pub(crate) struct Projector<T> {
@@ -59,6 +61,12 @@ pub(crate) fn capped_weights(norms: &[f64], cap: f64, spared: usize) -> Vec<f64>
     let mut weights: Vec<f64> = norms.iter().map(|norm| (norm / cap).max(1.0)).collect();
     weights[..spared].fill(0.0);
     weights
+}
+
+/// The cap under a ridge. A coefficient costs the fit `precision·norm` times its size in rounding, so
+/// it is charged at least `ROUNDING_CHARGE` times that, however weak the ridge.
+pub(crate) fn ridge_cap(ridge: f64, precision: f64) -> f64 {
+    ridge.sqrt() / (ROUNDING_CHARGE * precision)
 }
 
 /// `‖diag(norms)·x‖`: the length of `x` when the columns have unit length.
@@ -110,9 +118,10 @@ impl<T: Scalar> Shortening<'_, T> {
         let norms = column_norms(self.factor);
         let (least, mut cap) = norm_range(&norms[self.ridge.spared..]);
         let mut open: Vec<usize> = (0..solution.ncols()).collect();
-        for retreats in 0.. {
+        let mut is_first_try = true;
+        loop {
             if cap <= self.reached {
-                return retreats == 0;
+                return is_first_try;
             }
             let weights = capped_weights(&norms, cap, self.ridge.spared);
             if let Some(projector) = Projector::new(self.null_space, &weights) {
@@ -127,11 +136,10 @@ impl<T: Scalar> Shortening<'_, T> {
                 });
             }
             if open.is_empty() || cap < least {
-                return open.is_empty() && retreats == 0;
+                return open.is_empty() && is_first_try;
             }
-            cap /= RETREAT;
+            (cap, is_first_try) = (cap / RETREAT, false);
         }
-        false
     }
 
     fn keeps_fit(

@@ -158,11 +158,11 @@ impl<T: Scalar> Tall<T> {
                 .into_iter()
                 .map(|point| projected.penalty.under_plain_ridge(point))
                 .collect();
-            if refined
+            let correlations = refined
                 .points
                 .iter()
-                .any(|point| correlation(point, &column_norms) > refinement.levels.tolerance)
-            {
+                .map(|point| correlation(point, &column_norms));
+            if correlations.fold(refined.backward_error, f64::max) > refinement.levels.tolerance {
                 refinement.design = design;
                 refined = refinement.run(refined.solution, b, Stage::Shortened)?;
             }

@@ -8,6 +8,7 @@ mod shift;
 mod shifted;
 mod sketched;
 mod sweep;
+mod tiles;
 
 use std::cell::OnceCell;
 use std::rc::Rc;
@@ -19,18 +20,20 @@ use sketch_dense::{column_norms, first_non_finite};
 
 use self::metered::Metered;
 pub(crate) use self::shift::sampled_shifts;
-use self::shift::{Shift, extract, probed_shifts};
+use self::shift::{Shift, extract, first_block_shifts, probed_shifts};
 use self::shifted::Shifted;
 pub(crate) use self::sweep::Point;
 use self::sweep::column_sums;
 use crate::LeastSquares;
-use crate::plan::{Access, DEFAULT_MEMORY};
+use crate::plan::{Access, DEFAULT_MEMORY, SKETCH_SHARE_OF_MEMORY};
 use crate::ridge::Penalty;
 use crate::targets::as_column;
 
 /// Random vectors that estimate a matrix-free operator's column norms, each to within a factor of
 /// about 1.5.
 const NORM_PROBES: usize = 16;
+/// No more long vectors are held than an iteration needs anyway.
+const PROBES_AT_ONCE: usize = 4;
 
 /// As an [`Operator`] it leaves out the penalty, which solvers stack under it.
 #[derive(Clone)]
@@ -53,18 +56,20 @@ impl<'a, T: Scalar> Design<'a, T> {
     ) -> Result<Self> {
         let design = Self::unshifted(a, options)?;
         let ((rows, columns), a) = (a.total_dimensions(), &*design.a);
-        if !options.intercept {
+        if !options.intercept || columns == 0 {
             return design.shifted_by(Array1::zeros(columns));
         }
-        let shifts = match a.as_storage() {
-            _ if design.access.is_matrix_free => {
-                let budget = options.memory.unwrap_or(DEFAULT_MEMORY) / 4 / size_of::<T>();
-                probed_shifts(a, design.factor_column(), budget / rows)?
-            }
-            Some(whole) if !design.access.is_streamed => {
-                sampled_shifts(whole, design.factor_column(), a.share())?
-            }
-            _ => return Ok(design),
+        let shifts = if design.access.is_matrix_free {
+            let budget = SKETCH_SHARE_OF_MEMORY * options.memory.unwrap_or(DEFAULT_MEMORY) as f64;
+            probed_shifts(
+                a,
+                design.factor_column(),
+                budget as usize / size_of::<T>() / rows,
+            )?
+        } else if design.access.is_streamed {
+            return Ok(design);
+        } else {
+            first_block_shifts(a, design.factor_column())?
         };
         design.shifted_by(shifts)
     }
@@ -187,11 +192,17 @@ impl<'a, T: Scalar> Design<'a, T> {
                 .child("norm probes")
                 .nth(first_row as u64)
                 .rng();
-            let mut probes = try_zeros("the probes", rows, NORM_PROBES)?;
-            probes.mapv_inplace(|_: T| {
-                rng.gaussian::<T>() * T::from_f64((NORM_PROBES as f64).sqrt().recip())
-            });
-            let mut lengths = column_norms(&self.adjoint_times(&probes)?.t());
+            let mut lengths = vec![0.0_f64; self.unknowns()];
+            let mut probes = try_zeros("the probes", rows, PROBES_AT_ONCE)?;
+            for _ in 0..NORM_PROBES / PROBES_AT_ONCE {
+                probes.mapv_inplace(|_: T| rng.gaussian());
+                let parts = lengths
+                    .iter_mut()
+                    .zip(column_norms(&self.adjoint_times(&probes)?.t()));
+                parts.for_each(|(length, part)| {
+                    *length = length.hypot(part / (NORM_PROBES as f64).sqrt())
+                });
+            }
             if self.intercept {
                 lengths[0] = self.constant_norm()?;
             }

@@ -4,6 +4,8 @@
 //! their spread. So the offset goes before anything is multiplied. The column of ones stays in the
 //! design, so any value near the mean will do, and a sample of the rows finds one.
 
+use std::ops::Range;
+
 use ndarray::{Array1, Array2, ArrayView1, Axis, arr2, s};
 use sketch_core::memory::try_zeros;
 use sketch_core::{
@@ -75,7 +77,16 @@ pub(crate) fn sampled_shifts<T: Scalar>(
     factors: Factors<'_, T>,
     share: RowShare<'_>,
 ) -> Result<Array1<T>> {
-    let (sample, weight) = sample_rows(block.dim().0, factors);
+    // One heavy row that is full would have every column of a sparse matrix shifted, and so filled.
+    let levelled = factors
+        .filter(|_| matches!(block, Storage::Sparse(_)))
+        .map(|factors| factors.mapv(|factor| T::from_f64(f64::from(factor != T::zero()))));
+    let sampling = levelled
+        .as_ref()
+        .map(|levelled| levelled.view())
+        .or(factors.as_ref().map(|factors| factors.view()));
+    let sample = sample_rows(block.dim().0, sampling);
+    let weight = factors.map_or((block.dim().0 as f64).sqrt(), |factors| norm(&factors));
     let (weights, ours) = share.stack(&arr2(&[[weight]]))?;
     let heaviest = (0..weights.nrows())
         .max_by(|&one, &other| weights[[one, 0]].total_cmp(&weights[[other, 0]]));
@@ -87,13 +98,73 @@ pub(crate) fn sampled_shifts<T: Scalar>(
     Ok(shifts)
 }
 
-/// The shifts for an operator that hides its entries. Products show which columns may need one, and
-/// at most `limit` of those are then looked at.
+/// The shifts for an operator that shows blocks of rows, from the first one that has any weight.
+pub(super) fn first_block_shifts<T: Scalar>(
+    a: &Metered<'_, T>,
+    factors: Factors<'_, T>,
+) -> Result<Array1<T>> {
+    if let Some(whole) = a.as_storage() {
+        return sampled_shifts(whole, factors, a.share());
+    }
+    let mut shifts = None;
+    row_blocks::visit(a, &mut |rows, block| {
+        if shifts.is_none() && has_weight(factors, rows.clone()) {
+            shifts = Some(sampled_shifts(
+                block,
+                factors.map(|factors| factors.slice_move(s![rows])),
+                a.share(),
+            )?);
+        }
+        Ok(())
+    })?;
+    shifts.map_or_else(|| shifts_of_others(a), Ok)
+}
+
+pub(super) fn has_weight<T: Scalar>(factors: Factors<'_, T>, rows: Range<usize>) -> bool {
+    !rows.is_empty() && factors.is_none_or(|factors| norm(&factors.slice(s![rows])) > 0.0)
+}
+
+/// Joins the choice of the other processes, with no rows to offer.
+pub(super) fn shifts_of_others<T: Scalar>(a: &Metered<'_, T>) -> Result<Array1<T>> {
+    sampled_shifts(
+        Storage::Dense(Array2::zeros((0, a.dimensions().1)).view()),
+        None,
+        a.share(),
+    )
+}
+
+/// The shifts for an operator that hides its entries. The columns that may need one are looked at.
 pub(super) fn probed_shifts<T: Scalar>(
     a: &Metered<'_, T>,
     factors: Factors<'_, T>,
     limit: usize,
 ) -> Result<Array1<T>> {
+    let mut shifts = Array1::zeros(a.dimensions().1);
+    let suspects = match far_columns(a, factors, limit) {
+        Err(Error::NoAdjoint) => (0..shifts.len()).collect(),
+        suspects => suspects?,
+    };
+    for columns in suspects.chunks(EXTRACTED_AT_ONCE) {
+        let found = sampled_shifts(
+            Storage::Dense(extract(a, columns)?.view()),
+            factors,
+            a.share(),
+        )?;
+        columns
+            .iter()
+            .zip(found)
+            .for_each(|(&column, shift)| shifts[column] = shift);
+    }
+    Ok(shifts)
+}
+
+/// The columns whose mean looks far from zero in one product. Beyond `limit` of them, only those
+/// whose offset would cost more than a quarter of the digits.
+fn far_columns<T: Scalar>(
+    a: &Metered<'_, T>,
+    factors: Factors<'_, T>,
+    limit: usize,
+) -> Result<Vec<usize>> {
     let ((rows, columns), share) = (a.dimensions(), a.share());
     let roots = factors.map_or_else(|| Array1::ones(rows), |factors| factors.to_owned());
     let length = share.norm(&roots)?;
@@ -107,10 +178,7 @@ pub(super) fn probed_shifts<T: Scalar>(
     probes.mapv_inplace(|_: T| rng.gaussian());
     probes -= &sketch_dense::product(&ones, &share.inner(&ones, &probes)?);
     probes.slice_mut(s![.., ..1]).assign(&ones);
-    let images = match a.adjoint_times(&(probes * &roots.insert_axis(Axis(1)))) {
-        Err(Error::NoAdjoint) => return Ok(Array1::zeros(columns)),
-        images => images?,
-    };
+    let images = a.adjoint_times(&(probes * &roots.insert_axis(Axis(1))))?;
     let spreads = column_norms(&images.slice(s![.., 1..]).t());
     let offset = |column: usize| {
         images[[column, 0]].modulus().as_f64() / (spreads[column] / (PROBES as f64).sqrt())
@@ -119,26 +187,17 @@ pub(super) fn probed_shifts<T: Scalar>(
         .filter(|&column| offset(column) > FAR_OFFSET / 2.0)
         .collect();
     suspects.sort_by(|&one, &other| offset(other).total_cmp(&offset(one)));
-    suspects.truncate(limit);
-    let found = sampled_shifts(
-        Storage::Dense(extract(a, &suspects)?.view()),
-        factors,
-        share,
-    )?;
-    let mut shifts = Array1::zeros(columns);
-    suspects
-        .iter()
-        .zip(found)
-        .for_each(|(&column, shift)| shifts[column] = shift);
-    Ok(shifts)
+    let needed = suspects.partition_point(|&column| offset(column) > T::EPSILON.powf(-0.25));
+    suspects.truncate(limit.max(needed));
+    Ok(suspects)
 }
 
-/// Rows at even steps of the cumulative weight, in order, and the root of the total weight.
-fn sample_rows<T: Scalar>(rows: usize, factors: Factors<'_, T>) -> (Vec<usize>, f64) {
+/// Rows at even steps of the cumulative weight, in order.
+fn sample_rows<T: Scalar>(rows: usize, factors: Factors<'_, T>) -> Vec<usize> {
     let count = rows.min(SAMPLE_ROWS);
     let Some(factors) = factors else {
         let middle = |place: usize| ((place as f64 + 0.5) * rows as f64 / count as f64) as usize;
-        return ((0..count).map(middle).collect(), (rows as f64).sqrt());
+        return (0..count).map(middle).collect();
     };
     let (length, mut passed, mut sample) = (norm(&factors), 0.0, Vec::new());
     for (row, factor) in factors.iter().enumerate() {
@@ -147,7 +206,7 @@ fn sample_rows<T: Scalar>(rows: usize, factors: Factors<'_, T>) -> (Vec<usize>, 
             sample.push(row);
         }
     }
-    (sample, length)
+    sample
 }
 
 /// Each column's mean over the sampled rows if that is far from zero, and else zero. It is summed

@@ -1,19 +1,18 @@
 //! A matrix whose columns are shifted as its blocks are read.
 
 use std::cell::OnceCell;
-use std::ops::Range;
 use std::rc::Rc;
 
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, s};
 use sketch_core::sprs::{CsMat, binop::csmat_binop};
 use sketch_core::{
     BlockVisitor, Centred, Kind, Operator, Result, RowShare, Scalar, SparseView, Storage,
     row_blocks,
 };
-use sketch_dense::norm;
 
 use super::metered::Metered;
-use super::shift::{Factors, Shift, sampled_shifts};
+use super::shift::{Factors, Shift, has_weight, sampled_shifts, shifts_of_others};
+use super::tiles::Tiles;
 
 /// `A − 1·shiftᵀ`. A streamed matrix gets its shift from the first block
 /// that has any weight, so that finding it costs no pass.
@@ -24,32 +23,33 @@ pub(super) struct Shifted<'a, T> {
 }
 
 impl<T: Scalar> Shifted<'_, T> {
-    fn factors_of(&self, rows: Range<usize>) -> Factors<'_, T> {
-        self.factors
-            .as_ref()
-            .map(|factors| factors.slice(s![rows, 0]))
-    }
-
-    fn has_weight(&self, rows: Range<usize>) -> bool {
-        !rows.is_empty()
-            && self
-                .factors_of(rows)
-                .is_none_or(|factors| norm(&factors) > 0.0)
+    fn factors(&self) -> Factors<'_, T> {
+        self.factors.as_ref().map(|factors| factors.column(0))
     }
 
     /// Call this as a pass begins. A process with no block to offer joins the others' choice here.
     pub(super) fn begin_pass(&self) -> Result<()> {
-        let (rows, columns) = self.dimensions();
-        if self.shift.get().is_none() && !self.has_weight(0..rows) {
-            self.choose(Storage::Dense(Array2::zeros((0, columns)).view()), None)?;
+        if self.shift.get().is_none() && !has_weight(self.factors(), 0..self.dimensions().0) {
+            self.settle(shifts_of_others(&self.a)?);
         }
         Ok(())
     }
 
-    fn choose(&self, block: Storage<'_, T>, factors: Factors<'_, T>) -> Result<()> {
-        let values = sampled_shifts(block, factors, self.a.share())?;
+    /// The quick way through a dense matrix in memory, for one pass, which this counts.
+    pub(super) fn tiles(&self) -> Option<Tiles<'_, T>> {
+        let shift = self.shift.get().filter(|shift| shift.changes_blocks())?;
+        let Some(Storage::Dense(matrix)) = self.a.as_storage() else {
+            return None;
+        };
+        self.a.read();
+        Some(Tiles {
+            matrix,
+            shifts: shift.values.view(),
+        })
+    }
+
+    fn settle(&self, values: Array1<T>) {
         self.shift.get_or_init(|| Shift::new(values));
-        Ok(())
     }
 }
 
@@ -80,11 +80,17 @@ impl<T: Scalar> Operator for Shifted<'_, T> {
     }
 
     fn apply_into(&self, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
-        row_blocks::apply_into(self, x, out)
+        match self.tiles() {
+            Some(tiles) => tiles.apply_into(x, out),
+            None => row_blocks::apply_into(self, x, out),
+        }
     }
 
     fn apply_adjoint_into(&self, y: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
-        row_blocks::apply_adjoint_into(self, y, out)
+        match self.tiles() {
+            Some(tiles) => tiles.apply_adjoint_into(y, out),
+            None => row_blocks::apply_adjoint_into(self, y, out),
+        }
     }
 
     fn kind(&self) -> Kind {
@@ -93,8 +99,11 @@ impl<T: Scalar> Operator for Shifted<'_, T> {
 
     fn for_each_row_block(&self, visit: &mut BlockVisitor<'_, T>) -> Result<()> {
         row_blocks::visit(&*self.a, &mut |rows, block| {
-            if self.shift.get().is_none() && self.has_weight(rows.clone()) {
-                self.choose(block, self.factors_of(rows.clone()))?;
+            if self.shift.get().is_none() && has_weight(self.factors(), rows.clone()) {
+                let factors = self
+                    .factors()
+                    .map(|factors| factors.slice_move(s![rows.clone()]));
+                self.settle(sampled_shifts(block, factors, self.share())?);
             }
             match (
                 self.shift.get().filter(|shift| shift.changes_blocks()),

@@ -7,7 +7,7 @@ use ndarray::{
 };
 use sketch_core::memory::try_zeros;
 use sketch_core::{Complex64, Error, Kind, Operator, Result, Scalar, Scaled, row_blocks};
-use sketch_dense::{column_norms, first_non_finite, product};
+use sketch_dense::{add_product, column_norms, first_non_finite};
 
 use super::Design;
 
@@ -80,7 +80,7 @@ impl<T: Scalar> Design<'_, T> {
     }
 
     /// `r = b − design·x` and `gradient = design*·r` over the local rows. It returns the norms of
-    /// `r` if there is a `b`. A streamed matrix is taken block by block, so no long vector is made.
+    /// `r` if there is a `b` and `r` is not kept. A streamed matrix is taken block by block, so no long vector is made.
     pub(super) fn fused_pass(
         &self,
         x: &ArrayRef2<T>,
@@ -89,14 +89,16 @@ impl<T: Scalar> Design<'_, T> {
         mut gradient: ArrayViewMut2<'_, T>,
     ) -> Result<Vec<f64>> {
         let mut norms = vec![0.0_f64; x.ncols()];
-        let wants_residual = b.is_some() || kept.is_some();
+        let (wants_norms, wants_residual) =
+            (b.is_some() && kept.is_none(), b.is_some() || kept.is_some());
         gradient.fill(T::zero());
         let mut add = |rows: Range<usize>, block: &dyn Operator<Elem = T>| {
             let b = b.map(|b| b.slice_move(s![rows.clone(), ..]));
             let (residual, part) = self.fused_rows(block, rows.clone(), x, b, wants_residual)?;
             gradient += &part;
-            for (total, part) in norms.iter_mut().zip(column_norms(&residual)) {
-                *total = total.hypot(part);
+            if wants_norms {
+                let parts = norms.iter_mut().zip(column_norms(&residual));
+                parts.for_each(|(total, part)| *total = total.hypot(part));
             }
             if let Some(kept) = &mut kept {
                 kept.slice_mut(s![rows, ..]).assign(&residual);
@@ -129,11 +131,13 @@ impl<T: Scalar> Design<'_, T> {
         let mut b = b.map(CowArray::from);
         if self.intercept {
             // The columns beside the body join the right-hand side.
-            let mut rest = match self.extracted() {
-                Some((_, entries)) => product(entries, &-of_extracted),
-                None => try_zeros("the residual", rows.len(), x.ncols())?,
-            };
-            rest -= &x.row(0);
+            let mut rest = try_zeros("the residual", rows.len(), x.ncols())?;
+            for (mut column, &intercept) in rest.columns_mut().into_iter().zip(x.row(0)) {
+                column.fill(-intercept);
+            }
+            if let Some((_, entries)) = self.extracted() {
+                add_product(&mut rest, -T::one(), entries, &of_extracted);
+            }
             factors.inspect(|factors| rest *= factors);
             b.inspect(|b| rest += b);
             b = Some(rest.into());
@@ -147,9 +151,20 @@ impl<T: Scalar> Design<'_, T> {
             has_residual.then(|| residual.view_mut()),
         );
         let of_slopes = gradient.slice_mut(s![self.first_slope().., ..]);
-        match factors {
-            None => block.residual_gradient_into(slopes.view(), b, kept, of_slopes)?,
-            Some(factors) => Scaled::new(block)
+        let is_whole_and_tall = !self.is_streamed() && rows.len() >= slopes.nrows();
+        match (
+            is_whole_and_tall.then(|| self.shifted.tiles()).flatten(),
+            b,
+            kept,
+            factors,
+        ) {
+            (Some(tiles), Some(b), Some(kept), factors) => {
+                tiles.residual_gradient_into(factors, slopes.view(), b, kept, of_slopes)?
+            }
+            (_, b, kept, None) => {
+                block.residual_gradient_into(slopes.view(), b, kept, of_slopes)?
+            }
+            (_, b, kept, Some(factors)) => Scaled::new(block)
                 .rows(factors.iter().copied())?
                 .residual_gradient_into(slopes.view(), b, kept, of_slopes)?,
         }

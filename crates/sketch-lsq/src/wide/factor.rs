@@ -5,14 +5,18 @@ use sketch_balance::Preconditioner;
 use sketch_core::{Operator, Products, Progress, Real, Result, Scalar};
 use sketch_dense::{adjoint, column_norms, norm, product, qr_factor, to_adjoint};
 
+use super::basis::Basis;
 use super::dual::Dual;
+use crate::design::Design;
 use crate::fit::Summary;
 use crate::plan::Plan;
 use crate::redraw::{inconsistent, until_rank_is_kept};
+use crate::ridge::Ridge;
 use crate::{LeastSquares, Method};
 
-pub(super) struct RowFactor<'a, T: Scalar> {
-    pub(super) dual: Dual<'a, T>,
+pub(super) struct RowFactor<T: Scalar> {
+    pub(super) basis: Basis<T>,
+    ridge: Ridge,
     pub(super) preconditioner: Preconditioner<T>,
     pub(super) summary: Summary,
     /// As in [`Revealed`](sketch_balance::Revealed).
@@ -22,14 +26,22 @@ pub(super) struct RowFactor<'a, T: Scalar> {
     triangle: Array2<T>,
 }
 
-impl<'a, T: Scalar> RowFactor<'a, T> {
-    pub(super) fn new(options: &LeastSquares<T>, dual: Dual<'a, T>, plan: Plan) -> Result<Self> {
-        let (drawing, (rows, columns)) =
-            (options.drawing(plan).spare(0), dual.design.a.dimensions());
-        let least_norm = if dual.rotation.is_identity() {
+impl<T: Scalar> RowFactor<T> {
+    pub(super) fn new(
+        options: &LeastSquares<T>,
+        design: &Design<'_, T>,
+        basis: Basis<T>,
+        plan: Plan,
+    ) -> Result<Self> {
+        let dual = Dual {
+            design,
+            basis: &basis,
+        };
+        let (drawing, (rows, columns)) = (options.drawing(plan).spare(0), design.a.dimensions());
+        let least_norm = if basis.rotation.is_identity() {
             0.0
         } else {
-            dual.row_norm()
+            basis.row_norm()
         };
         let attempt = |attempt| {
             let is_sketched = plan.method != Method::Direct;
@@ -55,7 +67,7 @@ impl<'a, T: Scalar> RowFactor<'a, T> {
             method: plan.method,
             // The ridge's rows give the stacked matrix full rank.
             rank: Some(match options.ridge > 0.0 {
-                true => dual.design.unknowns(),
+                true => design.unknowns(),
                 false => revealed.preconditioner.rank(),
             }),
             scaled_condition: revealed.inverse_norm,
@@ -72,14 +84,15 @@ impl<'a, T: Scalar> RowFactor<'a, T> {
             preconditioner: revealed.into_shortest()?,
             summary,
             triangle,
-            dual,
+            basis,
+            ridge: design.penalty.ridge,
         })
     }
 
     /// The preconditioner of the adjoint of the user's matrix. If `F` is the dual's factor, its factor
     /// is `F·E·Q*`, where `E` is the identity but for a first column that puts the intercept's row back.
     pub(super) fn in_user_units(&self) -> Result<Preconditioner<T>> {
-        let (rotation, rows) = (&self.dual.rotation, self.preconditioner.dimensions().0);
+        let (rotation, rows) = (&self.basis.rotation, self.preconditioner.dimensions().0);
         if rotation.is_identity() {
             return Ok(self.preconditioner.clone());
         }
@@ -88,7 +101,7 @@ impl<'a, T: Scalar> RowFactor<'a, T> {
             self.preconditioner.to_dense_matrix()?,
         );
         let mut data = self.triangle.slice(s![.., ..rows]).to_owned();
-        if let Some(pivot) = self.dual.intercept_pivot() {
+        if let Some(pivot) = self.basis.intercept_pivot() {
             let column = self.first_column(pivot, &inverse);
             let first = inverse
                 .row(0)
@@ -113,17 +126,17 @@ impl<'a, T: Scalar> RowFactor<'a, T> {
         }
     }
 
-    /// The first column of `E`: the true first row as a combination of the others, and under the
-    /// stand-in the length of what is left of it. A ridge sees the centred design, where it is zero.
+    /// The first column of `E`: the true first row as a combination of the others, and in the
+    /// dummy's place the length of what is left of it. A ridge sees the centred design, where it is zero.
     fn first_column(&self, pivot: T, inverse: &Array2<T>) -> Array2<T> {
-        let (rows, ridge) = (inverse.nrows(), self.dual.design.penalty.ridge);
+        let (rows, ridge) = (inverse.nrows(), self.ridge);
         let (others, row) = self.triangle.view().split_at(Axis(1), rows);
         let (mut column, mut left) = (Array2::zeros((rows, 1)), ridge.weight.sqrt());
         if !ridge.is_present() {
             column = product(inverse, &product(adjoint(&product(others, inverse)), row));
             left = norm(&(&row - &product(others, &column))).hypot(pivot.modulus().as_f64());
         }
-        column[[0, 0]] = T::from_f64(left / self.dual.row_norm().hypot(ridge.weight.sqrt()));
+        column[[0, 0]] = T::from_f64(left / self.basis.row_norm().hypot(ridge.weight.sqrt()));
         column
     }
 }

@@ -1,5 +1,6 @@
 //! The steps for a design with more unknowns than rows: factor its rows, and refine `x = A*y`.
 
+mod basis;
 mod dual;
 mod factor;
 mod pivoted;
@@ -12,6 +13,7 @@ use sketch_balance::Preconditioner;
 use sketch_core::{Error, Operator, Real, Result, Scalar};
 use sketch_dense::{column_norms, norm};
 
+use self::basis::Basis;
 use self::dual::Dual;
 use self::factor::RowFactor;
 use self::refinement::DualRefinement;
@@ -21,18 +23,19 @@ use crate::design::{Design, Point};
 use crate::fit::Summary;
 use crate::plan::Plan;
 use crate::refinement::Levels;
-use crate::shortest::{SOLVER_ROUNDING, is_inflated, norm_range, scaled_length};
+use crate::shortest::{SOLVER_ROUNDING, is_inflated, norm_range, ridge_cap, scaled_length};
 
-/// Under a ridge, a capped column is charged this many times what rounding its coefficient costs.
-const ROUNDING_CHARGE: f64 = 64.0;
-/// Another cap, or the solution that it gives, must be this much smaller to be worth having.
+/// Scaling columns within this factor of each other changes the rounding only by chance.
+const UNEVEN: f64 = 16.0;
+/// An inflated solution gives way only to one that is this much shorter in scaled length.
 const WORTHWHILE: f64 = 2.0;
 
 pub(crate) struct Wide<'a, T: Scalar> {
-    shortest: RowFactor<'a, T>,
+    design: Design<'a, T>,
+    shortest: RowFactor<T>,
     /// Falling caps on the length that a column counts with. Their factors are made only if the
     /// shortest solution loses the fit.
-    retreats: Vec<(f64, OnceCell<RowFactor<'a, T>>)>,
+    retreats: Vec<(f64, OnceCell<RowFactor<T>>)>,
     pub(crate) in_user_units: Preconditioner<T>,
     /// Of the design's columns.
     norms: Vec<f64>,
@@ -57,7 +60,12 @@ impl<'a, T: Scalar> Wide<'a, T> {
         plan: Plan,
     ) -> Result<Self> {
         let norms = design.column_lengths()?;
-        let shortest = RowFactor::new(options, Dual::new(design, &norms, f64::INFINITY)?, plan)?;
+        let shortest = RowFactor::new(
+            options,
+            design,
+            Basis::new(design, &norms, f64::INFINITY)?,
+            plan,
+        )?;
         let caps = caps::<T>(
             &norms[design.first_slope()..],
             design.dimensions().0,
@@ -65,6 +73,7 @@ impl<'a, T: Scalar> Wide<'a, T> {
         );
         Ok(Self {
             in_user_units: shortest.in_user_units()?,
+            design: design.clone(),
             shortest,
             retreats: caps.into_iter().map(|cap| (cap, OnceCell::new())).collect(),
             norms,
@@ -84,30 +93,35 @@ impl<'a, T: Scalar> Wide<'a, T> {
         let shortest = best.as_ref().map(|best| best.solution.clone()).ok();
         for (cap, factor) in &self.retreats {
             let start = match &best {
-                Ok(best) if best.is_sound(options) => break,
+                Ok(best)
+                    if best.is_sound(options) || Some(steps.get()) == options.max_iterations =>
+                {
+                    break;
+                }
                 Ok(best) if options.ridge == 0.0 => best.uninflated(),
                 // The squares of very uneven columns can be out of range in single precision.
                 Ok(_) | Err(Error::Overflow { .. }) => start.clone(),
                 Err(_) => break,
             };
-            match (
-                self.attempt(
-                    self.capped(options, *cap, factor)?,
-                    options,
-                    start,
-                    b,
-                    &steps,
-                ),
-                &best,
-            ) {
-                (Ok(other), Ok(best)) if !self.gains(options, &other, best) => {}
-                (Err(Error::Overflow { .. }), Ok(_)) => {}
-                (other, _) => best = other,
-            }
+            let other = self.attempt(
+                self.capped(options, *cap, factor)?,
+                options,
+                start,
+                b,
+                &steps,
+            );
+            best = match (other, best) {
+                (Ok(other), Ok(best)) => Ok(self.better(options, other, best)),
+                (Err(Error::Overflow { .. }), Ok(best)) => Ok(best),
+                (other, _) => other,
+            };
         }
         let best = best?;
         let is_near = |shortest: Array2<T>| {
-            norm(&(&best.solution - &shortest)) <= T::EPSILON.sqrt() * norm(&shortest)
+            let mut moves = column_norms(&(&best.solution - &shortest))
+                .into_iter()
+                .zip(column_norms(&shortest));
+            moves.all(|(moved, length)| moved <= T::EPSILON.sqrt() * length)
         };
         Ok(Candidate {
             summary: Summary {
@@ -126,17 +140,21 @@ impl<'a, T: Scalar> Wide<'a, T> {
 
     fn attempt(
         &self,
-        factor: &RowFactor<'a, T>,
+        factor: &RowFactor<T>,
         options: &LeastSquares<T>,
         start: Array2<T>,
         b: ArrayView2<'_, T>,
         steps: &Cell<usize>,
     ) -> Result<Attempt<T>> {
-        let design = &factor.dual.design;
+        let design = &self.design;
         let levels = Levels::new(options, design.unknowns(), factor.dropped);
         let refinement = DualRefinement {
             options,
-            factor,
+            dual: Dual {
+                design,
+                basis: &factor.basis,
+            },
+            preconditioner: &factor.preconditioner,
             norms: &self.norms,
             levels,
             steps,
@@ -185,14 +203,15 @@ impl<'a, T: Scalar> Wide<'a, T> {
         &self,
         options: &LeastSquares<T>,
         cap: f64,
-        factor: &'s OnceCell<RowFactor<'a, T>>,
-    ) -> Result<&'s RowFactor<'a, T>> {
+        factor: &'s OnceCell<RowFactor<T>>,
+    ) -> Result<&'s RowFactor<T>> {
         if let Some(factor) = factor.get() {
             return Ok(factor);
         }
         let made = RowFactor::new(
             options,
-            Dual::new(&self.shortest.dual.design, &self.norms, cap)?,
+            &self.design,
+            Basis::new(&self.design, &self.norms, cap)?,
             self.plan,
         )?;
         Ok(factor.get_or_init(|| made))
@@ -205,44 +224,83 @@ impl<'a, T: Scalar> Wide<'a, T> {
     /// The scaled length of the intercept that undoes the shifts, which is rounded too. No solution
     /// is spared all of that, so it counts at a discount, and matters once it costs `√ε` of the fit.
     fn intercept_length(&self, point: &Point<T>) -> f64 {
-        let design = &self.shortest.dual.design;
+        let design = &self.design;
         let offset = design
             .shifts()
             .dot(&point.solution.slice(s![design.first_slope()..]));
         T::EPSILON.powf(1.0 / 6.0) / SOLVER_ROUNDING * offset.modulus().as_f64() * self.norms[0]
     }
 
+    /// The better answer for each right-hand side.
+    fn better(
+        &self,
+        options: &LeastSquares<T>,
+        mut other: Attempt<T>,
+        mut best: Attempt<T>,
+    ) -> Attempt<T> {
+        let total = |attempt: &Attempt<T>| {
+            attempt
+                .points
+                .iter()
+                .fold(0.0, |sum, point| point.stacked_norm.hypot(sum))
+        };
+        match (other.is_missed, best.is_missed) {
+            (false, false) => {}
+            (true, true) if total(&best) < total(&other) => return best,
+            (_, true) => return other,
+            (true, false) => return best,
+        }
+        let gains = |&column: &usize| {
+            self.gains(
+                options,
+                &other.points[column],
+                &best.points[column],
+                best.inflated[column],
+            )
+        };
+        let (taken, kept): (Vec<usize>, Vec<usize>) = (0..best.points.len()).partition(gains);
+        if taken.is_empty() {
+            return best;
+        }
+        for column in kept {
+            other
+                .solution
+                .column_mut(column)
+                .assign(&best.solution.column(column));
+            std::mem::swap(&mut other.points[column], &mut best.points[column]);
+            other.inflated[column] = best.inflated[column];
+            other.summary.backward_error = other
+                .summary
+                .backward_error
+                .max(best.summary.backward_error);
+        }
+        other
+    }
+
     /// A measured residual may be too low by its rounding. With no ridge, one that is all rounding
     /// says nothing, and the lengths decide.
-    fn gains(&self, options: &LeastSquares<T>, other: &Attempt<T>, best: &Attempt<T>) -> bool {
-        if other.is_missed || best.is_missed {
-            return best.is_missed;
-        }
+    fn gains(
+        &self,
+        options: &LeastSquares<T>,
+        other: &Point<T>,
+        best: &Point<T>,
+        is_inflated: bool,
+    ) -> bool {
         let rounding =
             |point: &Point<T>| T::EPSILON * (self.length(point) + self.intercept_length(point));
         let objective = |point: &Point<T>| point.stacked_norm + SOLVER_ROUNDING * rounding(point);
-        let is_better = |((other, best), &is_inflated): ((&Point<T>, &Point<T>), &bool)| {
-            let is_shorter = is_inflated && WORTHWHILE * self.length(other) < self.length(best);
-            if options.ridge > 0.0 {
-                let of_slopes = |point: &Point<T>| {
-                    point.stacked_norm + SOLVER_ROUNDING * T::EPSILON * self.length(point)
-                };
-                return objective(other) < objective(best)
-                    || is_shorter && of_slopes(other) < of_slopes(best);
-            }
-            let explained = other
-                .residual_norm
-                .hypot(EXACT_FIT * T::EPSILON * self.length(best));
-            is_shorter
-                || WORTHWHILE * rounding(other) < rounding(best)
-                || explained < best.residual_norm
-        };
-        other
-            .points
-            .iter()
-            .zip(&best.points)
-            .zip(&best.inflated)
-            .any(is_better)
+        let is_shorter = is_inflated && WORTHWHILE * self.length(other) < self.length(best);
+        if options.ridge > 0.0 {
+            let of_slopes = |point: &Point<T>| {
+                point.stacked_norm + SOLVER_ROUNDING * T::EPSILON * self.length(point)
+            };
+            return objective(other) < objective(best)
+                || is_shorter && of_slopes(other) < of_slopes(best);
+        }
+        let explained = other
+            .residual_norm
+            .hypot(EXACT_FIT * T::EPSILON * self.length(best));
+        is_shorter || UNEVEN * rounding(other) < rounding(best) || explained < best.residual_norm
     }
 }
 
@@ -282,10 +340,10 @@ fn caps<T: Scalar>(norms: &[f64], rows: usize, ridge: f64) -> Vec<f64> {
         .select_nth_unstable_by(rows - 1, |one, other| other.total_cmp(one))
         .1;
     let (least, mut last) = norm_range(norms);
-    let floor = least.max(ridge.sqrt() / (ROUNDING_CHARGE * T::EPSILON));
+    let floor = least.max(ridge_cap(ridge, T::EPSILON));
     let mut caps = vec![floor.max(needed / T::EPSILON.cbrt()), floor];
     caps.retain(|&cap| {
-        let is_worthwhile = WORTHWHILE * cap < last;
+        let is_worthwhile = UNEVEN * cap < last;
         last = if is_worthwhile { cap } else { last };
         is_worthwhile
     });

@@ -1,7 +1,7 @@
 //! Householder QR with column pivoting, of the few columns that dwarf the others.
 
 use ndarray::{Array2, ArrayRef2, Axis, s};
-use sketch_core::{Real, Scalar};
+use sketch_core::Scalar;
 use sketch_dense::{add_product, adjoint, column_norms, norm, product, to_column_major};
 
 use crate::targets::divided;
@@ -51,16 +51,11 @@ pub(super) fn pivoted_qr<T: Scalar>(columns: &ArrayRef2<T>, fixed: usize) -> Piv
     let (rows, count) = work.dim();
     let mut order: Vec<usize> = (0..count).collect();
     let lengths = column_norms(&work);
-    let mut noise: Vec<f64> = lengths
-        .iter()
-        .map(|length| REFLECTION_NOISE * T::EPSILON * length)
-        .collect();
     let mut normals = Vec::new();
     for step in 0..rows.min(count) {
         let mut remainders = column_norms(&work.slice(s![step.., step..]));
         for (column, remainder) in (step..).zip(&mut remainders) {
-            // Beside a pivot that is itself near its noise, the estimate would take in true entries.
-            if *remainder <= noise[column].min(T::EPSILON.sqrt() * lengths[order[column]]) {
+            if *remainder <= REFLECTION_NOISE * T::EPSILON * lengths[order[column]] {
                 work.slice_mut(s![step.., column]).fill(T::zero());
                 *remainder = 0.0;
             }
@@ -72,7 +67,6 @@ pub(super) fn pivoted_qr<T: Scalar>(columns: &ArrayRef2<T>, fixed: usize) -> Piv
             break;
         };
         order.swap(step, step + pivot);
-        noise.swap(step, step + pivot);
         (0..rows).for_each(|row| work.swap([row, step], [row, step + pivot]));
 
         let (length, head) = (remainders[pivot], work[[step, step]]);
@@ -93,11 +87,6 @@ pub(super) fn pivoted_qr<T: Scalar>(columns: &ArrayRef2<T>, fixed: usize) -> Piv
         work.slice_mut(s![step.., step]).fill(T::zero());
         work[[step, step]] = -phase * T::from_f64(length);
         normals.push(normal);
-        // Taking a multiple of the pivot from a column passes on that multiple of its rounding.
-        for column in step + 1..count {
-            let multiple = work[[step, column]].modulus().as_f64() / length;
-            noise[column] = noise[column].hypot(multiple * noise[step]);
-        }
     }
     Pivoted {
         rotation: Rotation(normals),

@@ -3,19 +3,21 @@
 use std::cell::Cell;
 
 use ndarray::{Array2, ArrayView1, ArrayView2, Axis, aview1, concatenate, s};
+use sketch_balance::Preconditioner;
 use sketch_core::{Products, Progress, Result, Scalar};
 use sketch_dense::{column_norms, norm, power_of_two_near};
 
-use super::factor::RowFactor;
+use super::dual::Dual;
 use crate::LeastSquares;
 use crate::conjugate_gradients::ConjugateGradients;
-use crate::refinement::{Levels, MOST_ROUNDS, MOST_STEPS};
+use crate::refinement::{LEAST_REDUCTION, Levels, MOST_ROUNDS, MOST_STEPS};
 use crate::shortest::scaled_length;
 use crate::targets::as_row;
 
-pub(super) struct DualRefinement<'a, 'b, T: Scalar> {
+pub(super) struct DualRefinement<'a, T: Scalar> {
     pub(super) options: &'a LeastSquares<T>,
-    pub(super) factor: &'a RowFactor<'b, T>,
+    pub(super) dual: Dual<'a, T>,
+    pub(super) preconditioner: &'a Preconditioner<T>,
     /// Of the design's columns.
     pub(super) norms: &'a [f64],
     pub(super) levels: Levels,
@@ -32,11 +34,11 @@ struct State<T> {
     error: f64,
 }
 
-impl<T: Scalar> DualRefinement<'_, '_, T> {
+impl<T: Scalar> DualRefinement<'_, T> {
     /// The solution and its backward error. With a ridge, the start must be zero.
     pub(super) fn run(&self, start: Array2<T>, b: ArrayView2<'_, T>) -> Result<(Array2<T>, f64)> {
         // With `‖b‖` near `‖A‖`, neither `x` nor `y` has the square of a scale.
-        let size = self.factor.dual.bulk_norm.hypot(self.options.ridge.sqrt());
+        let size = self.dual.basis.bulk_norm.hypot(self.options.ridge.sqrt());
         let scales: Vec<f64> = column_norms(&b)
             .iter()
             .map(|length| power_of_two_near::<T>(size / length))
@@ -67,20 +69,18 @@ impl<T: Scalar> DualRefinement<'_, '_, T> {
 
     /// One round: `(AA* + ridge)·δy = defect`, by conjugate gradients.
     fn correct(&self, b: &Array2<T>, state: &State<T>) -> Result<State<T>> {
-        let RowFactor {
-            dual,
-            preconditioner,
-            ..
-        } = self.factor;
+        let (dual, preconditioner) = (self.dual, self.preconditioner);
         let root = T::from_f64(self.options.ridge.sqrt());
         let gradients = preconditioner.adjoint_times(&state.defect)?;
         let starts = column_norms(&gradients);
         let (unknowns, size) = (state.solution.nrows(), norm(preconditioner.factor()));
         let goal = |column: usize, moved: ArrayView1<'_, T>| {
-            let slopes = dual.to_slopes(&moved.slice(s![..unknowns]).insert_axis(Axis(1)));
+            let slopes = dual
+                .basis
+                .to_slopes(&moved.slice(s![..unknowns]).insert_axis(Axis(1)));
             let solution = &state.solution.column(column) + &slopes.column(0);
             let wanted = self.levels.aim / 4.0 * self.data_size(solution.view(), b.column(column));
-            (wanted / size).min(starts[column] / 8.0)
+            (wanted / size).min(starts[column] * LEAST_REDUCTION)
         };
         // `x` moves by the very `A*·direction` that was multiplied by `A`. Forming `A*y` at the end
         // would add a rounding error that the residual has not seen, and that grows with `κ²`.
@@ -106,7 +106,7 @@ impl<T: Scalar> DualRefinement<'_, '_, T> {
         let (moves, slack) = moved.view().split_at(Axis(0), unknowns);
         self.assess(
             b,
-            &state.solution + &dual.to_slopes(&moves),
+            &state.solution + &dual.basis.to_slopes(&moves),
             &state.slack + &slack,
         )
     }
@@ -120,14 +120,14 @@ impl<T: Scalar> DualRefinement<'_, '_, T> {
     /// Lets the intercept take up the first row. The backward error is then that of Rigal and
     /// Gaches, `‖defect‖/(‖A‖·‖x‖ + ‖b‖)`.
     fn assess(&self, b: &Array2<T>, mut solution: Array2<T>, slack: Array2<T>) -> Result<State<T>> {
-        let dual = &self.factor.dual;
+        let dual = self.dual;
         let mut defect = b.clone();
         if norm(&solution) > 0.0 {
             defect -= &dual.design.times(&solution)?;
         }
-        dual.rotation.apply_adjoint(&mut defect);
+        dual.basis.rotation.apply_adjoint(&mut defect);
         defect -= &slack;
-        if let Some(pivot) = dual.intercept_pivot() {
+        if let Some(pivot) = dual.basis.intercept_pivot() {
             solution
                 .row_mut(0)
                 .zip_mut_with(&defect.row(0), |intercept, part| {
@@ -135,7 +135,7 @@ impl<T: Scalar> DualRefinement<'_, '_, T> {
                 });
             defect.row_mut(0).fill(T::zero());
         }
-        self.factor.preconditioner.project(&mut defect)?;
+        self.preconditioner.project(&mut defect)?;
         let error_of = |column| {
             norm(&defect.column(column)) / self.data_size(solution.column(column), b.column(column))
         };

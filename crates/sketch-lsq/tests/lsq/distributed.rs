@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::mpsc::{Receiver, Sender, channel};
 
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, s};
-use sketch_core::{Reducer, RowShare, Storage};
+use sketch_core::{BlockVisitor, Kind, Reducer, RowShare, Scaled, Storage};
 use sketch_lsq::{Error, Fit, LeastSquares, Method, Operator, Result, Sampling};
 
 use crate::everyday::intervals;
@@ -69,6 +69,12 @@ impl Operator for Part<'_> {
     fn as_storage(&self) -> Option<Storage<'_, f64>> {
         self.local.as_storage()
     }
+    fn kind(&self) -> Kind {
+        self.local.kind()
+    }
+    fn for_each_row_block(&self, visit: &mut BlockVisitor<'_, f64>) -> Result<()> {
+        self.local.for_each_row_block(visit)
+    }
     fn share(&self) -> RowShare<'_> {
         self.share
     }
@@ -76,7 +82,8 @@ impl Operator for Part<'_> {
 
 type Options = dyn Fn(Range<usize>) -> LeastSquares<f64> + Sync;
 
-/// Each process's fit and largest message. The second process holds its rows as a sparse matrix.
+/// Each process's fit and largest message. The second process holds its rows as a sparse matrix,
+/// and the fourth behind an adaptor.
 fn solve_in_parts(
     options: &Options,
     a: &Array2<f64>,
@@ -104,7 +111,12 @@ fn solve_in_parts(
         let rows = edges[position]..edges[position + 1];
         let dense = a.slice(s![rows.clone(), ..]).to_owned();
         let sparse = to_sparse(&dense);
-        let local: &dyn Operator<Elem = f64> = if position == 1 { &sparse } else { &dense };
+        let adapted = Scaled::new(&dense);
+        let local: &dyn Operator<Elem = f64> = match position {
+            1 => &sparse,
+            3 => &adapted,
+            _ => &dense,
+        };
         let part = Part {
             local,
             share: RowShare::part(rows.clone(), a.nrows(), &process),

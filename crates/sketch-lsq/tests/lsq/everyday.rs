@@ -5,8 +5,8 @@ use sketch_dense::{norm, singular_values};
 use sketch_gallery::{least_squares, orthonormal};
 use sketch_lsq::sprs::TriMat;
 use sketch_lsq::{
-    Complex64, Distribution, Error, FnOperator, LeastSquares, Method, Products, Real, Result,
-    Sampling, Seed, Sketch, lstsq,
+    Complex64, Distribution, Error, FnOperator, LeastSquares, Method, Prepared, Products, Real,
+    Result, Sampling, Seed, Sketch, lstsq,
 };
 
 use crate::oracle::{
@@ -574,4 +574,96 @@ fn sparse_matrix_free_and_complex_columns_are_shifted_too() {
         assert!(turned.converged(), "{turned:?}");
         assert_close(&turned.solution().slice(s![1..]), &slopes, 1e-9, method);
     }
+}
+
+#[test]
+fn a_large_matrix_with_every_column_shifted_is_right_in_both_layouts() {
+    for (rows, columns) in [(9001, 41), (41, 9001)] {
+        let centred = random::<f64>(rows, columns, 1).mapv(|entry| (entry * 1024.0).round());
+        let (b, weights) = (random::<f64>(rows, 2, 2), Array1::linspace(0.5, 2.0, rows));
+        let by_rows = &centred + 1e15;
+        for method in [Method::Direct, Method::Precondition, Method::Iterative] {
+            let plain = by(method).intercept(true);
+            for options in [plain.clone(), plain.weights(weights.clone())] {
+                let expected = options.solve(&centred, &b).unwrap();
+                for a in [
+                    sketch_dense::to_row_major(&by_rows),
+                    sketch_dense::to_column_major(&by_rows),
+                ] {
+                    let fit = options.solve(&a, &b).unwrap();
+                    let [found, expected] = [&fit, &expected]
+                        .map(|fit| fit.solution().slice(s![1.., ..]).flatten().to_owned());
+                    assert!(fit.converged());
+                    assert_close(&found, &expected, 1e-10, (rows, method));
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_wide_solve_that_runs_out_of_steps_keeps_what_it_has() {
+    let a = random::<f64>(30, 2000, 1) * Array1::linspace(1.0, 10.0, 2000);
+    let b = random_vector::<f64>(30, 2);
+    let fit = by(Method::Precondition)
+        .max_iterations(3)
+        .solve(&a, &b)
+        .unwrap();
+    assert!(
+        !fit.converged() && fit.residual_norm() < 0.1 * norm(&b),
+        "{}",
+        fit.residual_norm()
+    );
+}
+
+#[test]
+fn an_operator_gets_its_timestamps_shifted_with_little_memory_or_no_adjoint() {
+    let (a, y) = intervals(3000, 1.7e18, 1e6, 6000.0);
+    let a = a.select(Axis(1), &[0, 3]);
+    let y = y + (&a.column(0) - 1.7e18) / 1e4;
+    let forward = |x: ArrayView2<f64>| Ok::<_, Error>(a.dot(&x));
+    let both = FnOperator::new(a.dim(), forward, |y: ArrayView2<f64>| {
+        Ok::<_, Error>(a.t().dot(&y))
+    });
+    let one_way = FnOperator::new(a.dim(), forward, |_: ArrayView2<f64>| {
+        Err::<Array2<f64>, _>(Error::NoAdjoint)
+    });
+    for fit in [
+        by(Method::Precondition)
+            .intercept(true)
+            .memory(1)
+            .solve(&both, &y),
+        by(Method::SketchAndSolve)
+            .intercept(true)
+            .solve(&one_way, &y),
+    ] {
+        assert!((fit.unwrap().solution()[1] * 1e4 - 1.0).abs() < 0.02);
+    }
+}
+
+#[test]
+fn a_heavy_full_row_does_not_fill_a_sparse_matrix() {
+    // As a dense matrix this would take 320 GB.
+    let (rows, columns) = (400_000, 100_000);
+    let mut entries = TriMat::new((rows + 1, columns));
+    (0..rows).for_each(|row| entries.add_triplet(row, row % columns, 1.0));
+    (0..columns).for_each(|column| entries.add_triplet(rows, column, 1.0));
+    let y = Array1::from_shape_fn(rows + 1, |row| (row % 2) as f64);
+    let weights = (0..=rows).map(|row| if row == rows { 1e8 } else { 1.0 });
+    let options = LeastSquares::new()
+        .intercept(true)
+        .weights(weights)
+        .max_iterations(2);
+    let fit = options.solve(&entries.to_csr::<usize>(), &y).unwrap();
+    assert!(fit.residual_norm() <= norm(&y));
+}
+
+#[test]
+fn a_prepared_matrix_can_be_lent_for_less_than_it_lives() {
+    fn solve<'a>(prepared: &'a Prepared<'a, f64>) -> f64 {
+        prepared.solve(&array![2.0]).unwrap().solution()[0]
+    }
+    let a = array![[1.0, 1.0]];
+    let prepared = LeastSquares::new().prepare(&a).unwrap();
+    assert!((solve(&prepared) - 1.0).abs() < 1e-15);
 }

@@ -54,7 +54,7 @@ impl Trial<'_> {
     }
 
     fn intercept_rounding(&self, x: &Array1<f64>) -> f64 {
-        f64::from(self.table.intercept) * self.table.epsilon / 4.0
+        f64::from(self.table.intercept) * self.table.epsilon / 2.0
             * x[0].abs()
             * norm(&self.table.roots())
     }
@@ -189,7 +189,8 @@ impl Trial<'_> {
             0.0
         };
         let rounding = length(Array1::from_elem(rows, intercept))
-            + self.slack(T::EPSILON) * (rows as f64).sqrt();
+            + (self.slack(T::EPSILON) + T::EPSILON * self.table.terms(&widened(squares)))
+                * (rows as f64).sqrt();
         let (found, other) = (
             length(self.table.residuals(&x)),
             length(self.table.residuals(&widened(squares))),
