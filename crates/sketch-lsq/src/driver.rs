@@ -57,9 +57,9 @@ pub(crate) fn solve_accurately<T: Scalar>(
 /// A design made ready for right-hand sides.
 pub(crate) enum Solver<'a, T: Scalar> {
     /// With its preconditioner in the user's units.
-    Tall(Tall<T>, Rc<Preconditioner<T>>),
+    Tall(Box<Tall<T>>, Rc<Preconditioner<T>>),
     Wide(Box<Wide<'a, T>>),
-    Iterative(Iterative<T>),
+    Iterative(Box<Iterative<T>>),
 }
 
 impl<'a, T: Scalar> Solver<'a, T> {
@@ -71,7 +71,7 @@ impl<'a, T: Scalar> Solver<'a, T> {
         b: Option<ArrayView2<'_, T>>,
     ) -> Result<Self> {
         match plan.method {
-            Method::Iterative => Iterative::new(options, design).map(Self::Iterative),
+            Method::Iterative => Ok(Self::Iterative(Box::new(Iterative::new(options, design)?))),
             _ if plan.is_wide => Ok(Self::Wide(Box::new(Wide::factor(options, design, plan)?))),
             _ => Self::tall(Tall::factor(options, design, plan, b)?, design),
         }
@@ -79,7 +79,7 @@ impl<'a, T: Scalar> Solver<'a, T> {
 
     fn tall(tall: Tall<T>, design: &Design<'_, T>) -> Result<Self> {
         let preconditioner = tall.factor.in_user_units(&design.shifts().to_vec())?;
-        Ok(Self::Tall(tall, Rc::new(preconditioner)))
+        Ok(Self::Tall(Box::new(tall), Rc::new(preconditioner)))
     }
 
     /// Only a start in the row space leads the others to the shortest solution, so theirs is zero.

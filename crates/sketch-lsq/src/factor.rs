@@ -102,9 +102,7 @@ impl<T: Scalar> Factor<T> {
             data.preconditioner.matrix_column_norms(),
         );
         let ridge = options.ridge_term();
-        // A move along a null vector costs its singular value, which may be above rounding.
-        let null_value = 2.0 * data.dropped * (norms.len() as f64).sqrt();
-        let cap = ridge_cap(ridge.weight, null_value.max(T::EPSILON));
+        let cap = ridge_cap(ridge.weight, null_value::<T>(data.dropped, norms.len()));
         let weights = capped_weights(norms, cap, ridge.spared);
         let stacked_norms = ridge.stacked_norms(norms);
         let (Some(projector), Some(null)) = (
@@ -206,6 +204,28 @@ impl<T: Scalar> Factor<T> {
 
     /// Moves each solution to the shortest that keeps its fit, and says whether all got there.
     pub(crate) fn shorten(&self, solution: &mut Array2<T>, residual_norms: &[f64]) -> bool {
+        self.shorten_with(solution, residual_norms, None)
+    }
+
+    /// The same, when the solution is refined afterwards.
+    pub(crate) fn shorten_to_refine(
+        &self,
+        solution: &mut Array2<T>,
+        residual_norms: &[f64],
+    ) -> bool {
+        self.shorten_with(
+            solution,
+            residual_norms,
+            Some(null_value::<T>(self.dropped, solution.nrows())),
+        )
+    }
+
+    fn shorten_with(
+        &self,
+        solution: &mut Array2<T>,
+        residual_norms: &[f64],
+        lasting: Option<f64>,
+    ) -> bool {
         if let Some(projector) = &self.penalty.projector {
             *solution = projector.shortest(solution);
         }
@@ -215,6 +235,7 @@ impl<T: Scalar> Factor<T> {
                 null_space,
                 factor: weak_ridge.map_or(self.preconditioner.factor(), |weak| &weak.data_factor),
                 ridge: self.penalty.ridge,
+                lasting,
                 precision: self.precision,
                 reached: weak_ridge.map_or(0.0, |weak| weak.cap),
             };
@@ -284,6 +305,12 @@ impl<T: Scalar> Factor<T> {
             ..Summary::new()
         }
     }
+}
+
+/// What a unit move along the null space can cost the fit, given the singular value that was
+/// `dropped` as a share of the Frobenius norm. Columns were scaled only to within a factor of 2.
+fn null_value<T: Scalar>(dropped: f64, unknowns: usize) -> f64 {
+    (2.0 * dropped * (unknowns as f64).sqrt()).max(T::EPSILON)
 }
 
 /// `R` and `Q*b`, from the triangular factor of `[A b]`.

@@ -108,6 +108,9 @@ pub(crate) struct Shortening<'a, T> {
     /// The cap that the solution has been shortened to already, or zero.
     pub(crate) reached: f64,
     pub(crate) ridge: Ridge,
+    /// If refinement follows, the null space's singular value. Only that part of a move's effect stays;
+    /// the rest, which in many rows is mostly the factor's rounding, is corrected.
+    pub(crate) lasting: Option<f64>,
 }
 
 impl<T: Scalar> Shortening<'_, T> {
@@ -150,10 +153,14 @@ impl<T: Scalar> Shortening<'_, T> {
         residual_norm: f64,
     ) -> bool {
         let rounding = |x: &Array2<T>| T::EPSILON * scaled_length(x.column(0), norms);
-        let loss = rounding(after) + norm(&product(self.factor, &(after - before)));
+        let change = after - before;
+        let lasting = self.lasting.map_or(f64::INFINITY, |value| {
+            value * scaled_length(change.column(0), norms)
+        });
+        let loss = rounding(after) + norm(&product(self.factor, &change)).min(lasting);
         let fitted_norm = norm(&product(self.factor, before));
         // The other coefficients were fitted to the penalty as it was, so its gradient must not move.
-        let pull = self.ridge.times(&self.ridge.times(&(after - before)));
+        let pull = self.ridge.times(&self.ridge.times(&change));
         let units: Vec<f64> = self
             .ridge
             .stacked_norms(norms)

@@ -148,7 +148,9 @@ impl<T: Scalar> Tall<T> {
                 .iter()
                 .map(|point| point.residual_norm)
                 .collect();
-            is_shortest = self.factor.shorten(&mut refined.solution, &residual_norms);
+            is_shortest = self
+                .factor
+                .shorten_to_refine(&mut refined.solution, &residual_norms);
             refined = refinement.run(refined.solution, b, Stage::Shortened)?;
         }
         if projected.penalty.projector.is_some() {

@@ -9,6 +9,8 @@ use super::Design;
 /// Entries of the sketch of one panel of columns.
 const PANEL_ENTRIES: usize = 1 << 18;
 
+type Sketching<'a, T> = dyn Fn(&dyn Operator<Elem = T>) -> Result<Array2<T>> + 'a;
+
 impl<T: Scalar> Design<'_, T> {
     /// `S` times the design, summed over the processes, in one pass.
     pub(crate) fn sketched(&self, sketch: &Sketch<T>) -> Result<Array2<T>> {
@@ -46,11 +48,7 @@ impl<T: Scalar> Design<'_, T> {
     /// Scaled or shifted rows reach the sketch in bands, and each band costs a sweep over the
     /// result. Taking a dense matrix a few columns at a time makes the bands tall and the result
     /// small.
-    fn sketched_body(
-        &self,
-        size: usize,
-        apply: &dyn Fn(&dyn Operator<Elem = T>) -> Result<Array2<T>>,
-    ) -> Result<Array2<T>> {
+    fn sketched_body(&self, size: usize, apply: &Sketching<'_, T>) -> Result<Array2<T>> {
         let body = self.body()?;
         let (width, columns) = (
             (PANEL_ENTRIES / size + 1).next_multiple_of(32),

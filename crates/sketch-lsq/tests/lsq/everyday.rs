@@ -1,21 +1,17 @@
-//! Timestamps, categories, redundant columns and outliers, each with its known answer.
+//! Timestamps, categories, mixed units and redundant columns, each with its known answer.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis, array, concatenate, s};
+use ndarray::{Array1, Array2, Axis, array, concatenate, s};
 use sketch_dense::{norm, singular_values};
 use sketch_gallery::{least_squares, orthonormal};
 use sketch_lsq::sprs::TriMat;
-use sketch_lsq::{
-    Complex64, Distribution, Error, FnOperator, LeastSquares, Method, Prepared, Products, Real,
-    Result, Sampling, Seed, Sketch, lstsq,
-};
+use sketch_lsq::{LeastSquares, Method, Prepared, Products, Real, Seed, lstsq};
 
 use crate::oracle::{
-    EXACT_METHODS, Oracle, assert_close, by, random, random_vector, stacked_solution, to_sparse,
-    with_ones,
+    EXACT_METHODS, Oracle, assert_close, by, random, random_vector, stacked_solution, with_ones,
 };
 use crate::table::Table;
 
-const FULL_METHODS: [Method; 4] = [
+pub(crate) const FULL_METHODS: [Method; 4] = [
     Method::Auto,
     Method::Direct,
     Method::Precondition,
@@ -324,152 +320,6 @@ fn projectors_have_their_true_rank() {
     }
 }
 
-fn check_outlier<T: Real>(outlier: f64) {
-    let a = Array2::from_shape_fn((21, 1), |(row, _)| T::from_f64(row as f64));
-    let mut y = a.column(0).mapv(|x| T::from_f64(1.0 + 2.0 * x.as_f64()));
-    y[7] = T::from_f64(outlier);
-    let fit = LeastSquares::new()
-        .intercept(true)
-        .norm(1.0)
-        .solve(&a, &y)
-        .unwrap();
-    assert!(fit.converged(), "{fit:?}");
-    assert_close(
-        fit.solution(),
-        &array![1.0, 2.0],
-        100.0 * T::EPSILON,
-        (outlier, &fit),
-    );
-}
-
-#[test]
-fn an_l1_fit_ignores_an_outlier_however_large() {
-    [1e3, 1e12, -1e12, 1e200]
-        .into_iter()
-        .for_each(check_outlier::<f64>);
-    [999_999.0, -1e30]
-        .into_iter()
-        .for_each(check_outlier::<f32>);
-
-    // With noise, and a row that is far out but must be followed.
-    let mut a = random::<f64>(400, 3, 1);
-    a[[9, 0]] = 1e6;
-    let clean = a.sum_axis(Axis(1)) + random_vector::<f64>(400, 2);
-    let solve = |outlier: f64| {
-        let mut y = clean.clone();
-        y.slice_mut(s![..5]).fill(outlier);
-        let fit = LeastSquares::new()
-            .norm(1.0)
-            .tolerance(1e-12)
-            .solve(&a, &y)
-            .unwrap();
-        assert!(fit.converged(), "{fit:?}");
-        fit.into_solution()
-    };
-    assert_close(&solve(1e15), &solve(100.0), 1e-7, "noise");
-
-    let a = random::<Complex64>(60, 2, 3);
-    let mut y = a.sum_axis(Axis(1));
-    y[4] = Complex64::new(1e12, -1e12);
-    let fit = LeastSquares::new().norm(1.0).solve(&a, &y).unwrap();
-    assert_close(fit.solution(), &array![1.0, 1.0], 1e-10, "complex");
-}
-
-/// Normal entries times `scale`, in `extra` more rows than were asked for.
-#[derive(Debug)]
-struct Careless {
-    scale: f64,
-    extra: usize,
-}
-
-impl Distribution<f64> for Careless {
-    fn draw(&self, size: usize, dimension: usize, seed: Seed) -> Result<Sketch<f64>> {
-        Sketch::from_matrix(
-            sketch_gallery::gaussian::<f64>(size + self.extra, dimension, seed)? * self.scale,
-        )
-    }
-}
-
-#[test]
-fn the_scale_of_a_users_sketch_does_not_matter() {
-    let (a, b, _) = least_squares::<f64>(2000, 20, 1e6, 1e-3, 1)
-        .unwrap()
-        .into_parts();
-    let (wide, short) = (a.t().to_owned(), random_vector::<f64>(20, 2));
-    let answers = |scale: f64| {
-        let options = LeastSquares::new()
-            .sketch(Careless { scale, extra: 0 })
-            .size(400);
-        let tall = options.clone().tolerance(1e-8).solve(&a, &b).unwrap();
-        let truth = Oracle::new(&a).backward_error(&b, tall.solution());
-        assert!(tall.converged() && (0.5..2.0).contains(&(tall.backward_error() / truth)));
-        let options = options.ridge(1e-4);
-        let rough = options
-            .clone()
-            .method(Method::SketchAndSolve)
-            .measure(false)
-            .solve(&a, &b)
-            .unwrap();
-        assert!((rough.residual_norm() / norm(&(&b - &a.dot(rough.solution()))) - 1.0).abs() < 0.2);
-        [tall, rough, options.solve(&wide, &short).unwrap()].map(|fit| fit.into_solution())
-    };
-    for (plain, tiny) in answers(1.0).iter().zip(answers(1e-9)) {
-        assert_close(&tiny, plain, 1e-6, "scale");
-    }
-}
-
-#[test]
-fn a_draw_of_the_wrong_shape_is_an_error() {
-    let (a, b) = (random::<f64>(300, 4, 1), random_vector::<f64>(300, 2));
-    let options = LeastSquares::new()
-        .sketch(Careless {
-            scale: 1.0,
-            extra: 1,
-        })
-        .size(40);
-    let rough = options.clone().method(Method::SketchAndSolve);
-    for options in [options, rough.clone(), rough.norm(1.0)] {
-        let error = options.solve(&a, &b).unwrap_err();
-        assert!(
-            matches!(
-                error,
-                Error::ShapeMismatch {
-                    expected: 40,
-                    found: 41,
-                    ..
-                }
-            ),
-            "{error}"
-        );
-    }
-}
-
-#[test]
-fn a_sample_that_misses_the_deciding_residual_says_so() {
-    let (a, mut b) = (random::<f64>(20_000, 5, 1), random_vector::<f64>(20_000, 2));
-    b[1234] = 1e4;
-    let optimum = LeastSquares::new()
-        .norm(4.0)
-        .solve(&a, &b)
-        .unwrap()
-        .residual_norm();
-    for sampling in [Sampling::Lewis, Sampling::Uniform] {
-        let fit = by(Method::SketchAndSolve)
-            .norm(4.0)
-            .sampling(sampling)
-            .tolerance(0.01)
-            .size(500)
-            .solve(&a, &b)
-            .unwrap();
-        let excess = fit.residual_norm() / optimum - 1.0;
-        assert!(excess > 0.02 && !fit.converged(), "{excess} {fit:?}");
-        assert!(
-            (0.5..1.01).contains(&(fit.excess_residual().unwrap() / excess)),
-            "{excess} {fit:?}"
-        );
-    }
-}
-
 #[test]
 fn reports_are_in_the_users_units() {
     let a = random::<f64>(3000, 6, 1) * array![1.0, 1e3, 0.01, 1.0, 5.0, 1.0]
@@ -541,67 +391,6 @@ fn lost_digits_in_the_coefficients_are_estimated() {
 }
 
 #[test]
-fn sparse_matrix_free_and_complex_columns_are_shifted_too() {
-    let (a, y) = intervals(1000, 1.7e15, 864e5, 6000.0);
-    let hidden = FnOperator::new(
-        a.dim(),
-        |x: ArrayView2<f64>| a.dot(&x),
-        |y: ArrayView2<f64>| a.t().dot(&y),
-    );
-    let expected = LeastSquares::new()
-        .intercept(true)
-        .solve(&(&a - &a.row(0)), &y)
-        .unwrap();
-    let slopes = expected.solution().slice(s![1..]);
-    let phase = Complex64::new(1.0, -1.0);
-    for method in FULL_METHODS {
-        let options = by(method).intercept(true);
-        for fit in [
-            options.solve(&hidden, &y),
-            options.solve(&to_sparse(&a).to_csc(), &y),
-        ] {
-            let fit = fit.unwrap();
-            assert!(fit.converged(), "{fit:?}");
-            assert_close(&fit.solution().slice(s![1..]), &slopes, 1e-9, method);
-        }
-        let turned = by(method)
-            .intercept(true)
-            .solve(
-                &a.mapv(|entry| phase * entry),
-                &y.mapv(|entry| phase * entry),
-            )
-            .unwrap();
-        assert!(turned.converged(), "{turned:?}");
-        assert_close(&turned.solution().slice(s![1..]), &slopes, 1e-9, method);
-    }
-}
-
-#[test]
-fn a_large_matrix_with_every_column_shifted_is_right_in_both_layouts() {
-    for (rows, columns) in [(9001, 41), (41, 9001)] {
-        let centred = random::<f64>(rows, columns, 1).mapv(|entry| (entry * 1024.0).round());
-        let (b, weights) = (random::<f64>(rows, 2, 2), Array1::linspace(0.5, 2.0, rows));
-        let by_rows = &centred + 1e15;
-        for method in [Method::Direct, Method::Precondition, Method::Iterative] {
-            let plain = by(method).intercept(true);
-            for options in [plain.clone(), plain.weights(weights.clone())] {
-                let expected = options.solve(&centred, &b).unwrap();
-                for a in [
-                    sketch_dense::to_row_major(&by_rows),
-                    sketch_dense::to_column_major(&by_rows),
-                ] {
-                    let fit = options.solve(&a, &b).unwrap();
-                    let [found, expected] = [&fit, &expected]
-                        .map(|fit| fit.solution().slice(s![1.., ..]).flatten().to_owned());
-                    assert!(fit.converged());
-                    assert_close(&found, &expected, 1e-10, (rows, method));
-                }
-            }
-        }
-    }
-}
-
-#[test]
 fn a_wide_solve_that_runs_out_of_steps_keeps_what_it_has() {
     let a = random::<f64>(30, 2000, 1) * Array1::linspace(1.0, 10.0, 2000);
     let b = random_vector::<f64>(30, 2);
@@ -617,48 +406,6 @@ fn a_wide_solve_that_runs_out_of_steps_keeps_what_it_has() {
 }
 
 #[test]
-fn an_operator_gets_its_timestamps_shifted_with_little_memory_or_no_adjoint() {
-    let (a, y) = intervals(3000, 1.7e18, 1e6, 6000.0);
-    let a = a.select(Axis(1), &[0, 3]);
-    let y = y + (&a.column(0) - 1.7e18) / 1e4;
-    let forward = |x: ArrayView2<f64>| Ok::<_, Error>(a.dot(&x));
-    let both = FnOperator::new(a.dim(), forward, |y: ArrayView2<f64>| {
-        Ok::<_, Error>(a.t().dot(&y))
-    });
-    let one_way = FnOperator::new(a.dim(), forward, |_: ArrayView2<f64>| {
-        Err::<Array2<f64>, _>(Error::NoAdjoint)
-    });
-    for fit in [
-        by(Method::Precondition)
-            .intercept(true)
-            .memory(1)
-            .solve(&both, &y),
-        by(Method::SketchAndSolve)
-            .intercept(true)
-            .solve(&one_way, &y),
-    ] {
-        assert!((fit.unwrap().solution()[1] * 1e4 - 1.0).abs() < 0.02);
-    }
-}
-
-#[test]
-fn a_heavy_full_row_does_not_fill_a_sparse_matrix() {
-    // As a dense matrix this would take 320 GB.
-    let (rows, columns) = (400_000, 100_000);
-    let mut entries = TriMat::new((rows + 1, columns));
-    (0..rows).for_each(|row| entries.add_triplet(row, row % columns, 1.0));
-    (0..columns).for_each(|column| entries.add_triplet(rows, column, 1.0));
-    let y = Array1::from_shape_fn(rows + 1, |row| (row % 2) as f64);
-    let weights = (0..=rows).map(|row| if row == rows { 1e8 } else { 1.0 });
-    let options = LeastSquares::new()
-        .intercept(true)
-        .weights(weights)
-        .max_iterations(2);
-    let fit = options.solve(&entries.to_csr::<usize>(), &y).unwrap();
-    assert!(fit.residual_norm() <= norm(&y));
-}
-
-#[test]
 fn a_prepared_matrix_can_be_lent_for_less_than_it_lives() {
     fn solve<'a>(prepared: &'a Prepared<'a, f64>) -> f64 {
         prepared.solve(&array![2.0]).unwrap().solution()[0]
@@ -666,4 +413,14 @@ fn a_prepared_matrix_can_be_lent_for_less_than_it_lives() {
     let a = array![[1.0, 1.0]];
     let prepared = LeastSquares::new().prepare(&a).unwrap();
     assert!((solve(&prepared) - 1.0).abs() < 1e-15);
+}
+
+#[test]
+fn the_rounding_of_many_rows_does_not_hide_the_shortest_solution() {
+    let (a, y) = intervals(2_000_000, 738_000.0, 365.0, 6.0);
+    let (a, y) = (a.mapv(|entry| entry as f32), y.mapv(|entry| entry as f32));
+    let fit = by(Method::Direct).intercept(true).solve(&a, &y).unwrap();
+    let x = fit.solution();
+    assert!(fit.converged() && fit.is_shortest(), "{fit:?}");
+    assert!((x[1] + x[2] - x[3]).abs() < 1e-3 * x[2], "{x}");
 }
