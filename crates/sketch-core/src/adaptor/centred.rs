@@ -29,6 +29,9 @@ pub struct Centred<A: Operator> {
     remainder: Array1<A::Elem>,
     /// The sparse columns that are nearly full in this process.
     full_columns: Vec<usize>,
+    /// Their [`Self::full_block`], which is about as large as their stored values. It is not kept for
+    /// a streamed matrix, whose rows may not fit in memory.
+    kept: Option<Array2<A::Elem>>,
 }
 
 impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
@@ -53,10 +56,10 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
                 *mean = (rough + correction).convert();
                 *remainder = (rough - mean.convert::<Complex64>() + correction).convert();
             });
-        Ok(centred)
+        centred.keeping_full_columns()
     }
 
-    /// Takes a given vector from each row. A sparse matrix is read once, to find its full columns.
+    /// Takes a given vector from each row. A sparse matrix is read to find its full columns.
     ///
     /// # Errors
     /// If the vector has the wrong length or is not finite, or the matrix cannot be read.
@@ -67,7 +70,7 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
         if let Kind::Sparse { .. } = centred.inner.kind() {
             centred.note_full_columns(&centred.visit_sparse(&mut |_| ())?);
         }
-        Ok(centred)
+        centred.keeping_full_columns()
     }
 
     /// The vector taken from each row, rounded to the scalar type.
@@ -85,6 +88,7 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
         Self {
             remainder: Array1::zeros(mean.len()),
             full_columns: Vec::new(),
+            kept: None,
             inner,
             mean,
         }
@@ -133,42 +137,69 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
         Ok(sums.mapv(|sum| sum / (rows * weight)))
     }
 
-    /// Shows each sparse block with its range of rows, and with its full columns dense and centred.
-    fn visit_with_full_columns(&self, visit: &mut SplitVisitor<'_, T>) -> Result<()> {
+    /// The full columns of a sparse block, dense and centred, and then a column of ones, which lets
+    /// the same product take the other columns' means.
+    fn full_block(&self, block: Storage<'_, T>) -> Result<Array2<T>> {
+        let Storage::Sparse(sparse) = block else {
+            return Err(mixed_blocks());
+        };
         let mut places = vec![None; self.mean.len()];
         for (place, &column) in self.full_columns.iter().enumerate() {
             places[column] = Some(place);
         }
         let of_zero = |&column: &usize| self.centre(column, T::zero());
-        let zeros: Array1<T> = self.full_columns.iter().map(of_zero).collect();
-        row_blocks::visit(&self.inner, &mut |rows, block| {
-            let Storage::Sparse(sparse) = block else {
-                return Err(mixed_blocks());
-            };
-            let mut full = try_zeros("the full columns", rows.len(), zeros.len())?;
-            full.assign(&zeros);
-            sparse.entries().for_each(|(row, column, value)| {
-                if let Some(place) = places[column] {
-                    full[[row, place]] = self.centre(column, value);
-                }
-            });
-            visit(rows, block, &full)
+        let zeros: Array1<T> = self
+            .full_columns
+            .iter()
+            .map(of_zero)
+            .chain([T::one()])
+            .collect();
+        let mut full = try_zeros("the full columns", zeros.len(), sparse.dim().0)?.reversed_axes();
+        full.assign(&zeros);
+        sparse.entries().for_each(|(row, column, value)| {
+            if let Some(place) = places[column] {
+                full[[row, place]] = self.centre(column, value);
+            }
+        });
+        Ok(full)
+    }
+
+    /// Gathering the full columns takes longer than a product, so it is done once where it can be.
+    fn keeping_full_columns(mut self) -> Result<Self> {
+        if self.full_columns.is_empty() || self.inner.is_streamed() {
+            return Ok(self);
+        }
+        let (height, width) = (self.dimensions().0, self.full_columns.len() + 1);
+        let mut kept = try_zeros("the full columns", width, height)?.reversed_axes();
+        self.visit_with_full_columns(&mut |rows, _, full| {
+            kept.slice_mut(s![rows, ..]).assign(&full);
+            Ok(())
+        })?;
+        self.kept = Some(kept);
+        Ok(self)
+    }
+
+    /// Shows each sparse block with its range of rows and its [`Self::full_block`].
+    fn visit_with_full_columns(&self, visit: &mut SplitVisitor<'_, T>) -> Result<()> {
+        row_blocks::visit(&self.inner, &mut |rows, block| match &self.kept {
+            Some(kept) => visit(rows.clone(), block, kept.slice(s![rows, ..])),
+            None => visit(rows, block, self.full_block(block)?.view()),
         })
     }
 
     fn apply_split(&self, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) -> Result<()> {
-        let (x_full, mut x_rest) = (x.select(Axis(0), &self.full_columns), x.to_owned());
+        let (mut x_full, mut x_rest) = (x.select(Axis(0), &self.full_columns), x.to_owned());
         for &column in &self.full_columns {
             x_rest.row_mut(column).fill(T::zero());
         }
+        let shift = -product(self.mean.view().insert_axis(Axis(0)), &x_rest);
+        x_full.push_row(shift.row(0)).expect("the widths are equal");
         self.visit_with_full_columns(&mut |rows, block, full| {
             let mut out = out.slice_mut(s![rows, ..]);
             block.apply_into(x_rest.view(), out.view_mut())?;
             add_product(&mut out, T::one(), full, &x_full);
             Ok(())
-        })?;
-        self.subtract_mean(x_rest.view(), out);
-        Ok(())
+        })
     }
 
     fn apply_adjoint_split(
@@ -176,7 +207,7 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
         y: ArrayView2<'_, T>,
         mut out: ArrayViewMut2<'_, T>,
     ) -> Result<()> {
-        let mut of_full = Array2::zeros((self.full_columns.len(), y.ncols()));
+        let mut of_full = Array2::zeros((self.full_columns.len() + 1, y.ncols()));
         let mut part = try_zeros("a product", out.nrows(), out.ncols())?;
         out.fill(T::zero());
         self.visit_with_full_columns(&mut |rows, block, full| {
@@ -186,7 +217,7 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
             add_product(&mut of_full, T::one(), adjoint(full), y);
             Ok(())
         })?;
-        self.subtract_mean_adjoint(y, out.view_mut());
+        self.subtract_mean_adjoint(of_full.slice(s![-1.., ..]), out.view_mut());
         for (&column, row) in self.full_columns.iter().zip(of_full.rows()) {
             out.row_mut(column).assign(&row);
         }
@@ -197,6 +228,7 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
         out -= &product(self.mean.view().insert_axis(Axis(0)), x);
     }
 
+    /// Only the column sums of `y` matter, so a row of them can stand for it.
     fn subtract_mean_adjoint(&self, y: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) {
         let mean = self.mean.mapv(T::conjugate).insert_axis(Axis(1));
         let sums = y.sum_axis(Axis(0)).insert_axis(Axis(0));
@@ -233,7 +265,8 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
     }
 }
 
-type SplitVisitor<'a, T> = dyn FnMut(Range<usize>, Storage<'_, T>, &Array2<T>) -> Result<()> + 'a;
+type SplitVisitor<'a, T> =
+    dyn FnMut(Range<usize>, Storage<'_, T>, ArrayView2<'_, T>) -> Result<()> + 'a;
 
 /// Adds `term(entry, its column's mean)` to each column's sum, reading in the order of memory.
 fn add_down_columns<T: Scalar>(
