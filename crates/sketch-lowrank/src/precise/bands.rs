@@ -1,6 +1,6 @@
 //! The entries of the user's matrix, a band of rows at a time, in double precision.
 
-use ndarray::{Array2, Axis};
+use ndarray::{Axis, Zip};
 use sketch_core::{Result, RowShare, Scalar, SeededRng, SparseView, Storage, row_blocks};
 use sprs::CsMat;
 
@@ -56,11 +56,9 @@ impl<T: Scalar, W: Double> Bands<W> for Problem<'_, T> {
             Storage::Dense(dense) => {
                 let mut bands = dense.axis_chunks_iter(Axis(0), height(units.len()));
                 bands.try_for_each(|band| {
-                    let widen =
-                        |(row, column): (usize, usize)| units[column].of(band[[row, column]]);
-                    visit(Storage::Dense(
-                        Array2::from_shape_fn(band.dim(), widen).view(),
-                    ))
+                    let entries = Zip::from(band).and_broadcast(units);
+                    let wide = entries.map_collect(|&entry, units| units.of(entry));
+                    visit(Storage::Dense(wide.view()))
                 })
             }
             Storage::Sparse(sparse) => {

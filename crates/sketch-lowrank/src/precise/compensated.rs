@@ -26,6 +26,23 @@ impl<W: Double> Sums<W> {
 
     /// Adds `a·x`, or `conj(a)·x`. No entry may be near overflow.
     pub(super) fn add_product(&mut self, a: Storage<'_, W>, conjugated: bool, x: &ArrayRef2<W>) {
+        match a {
+            Storage::Dense(dense) => {
+                let entries = dense.indexed_iter();
+                let entries = entries.map(|((row, column), &entry)| (row, column, entry));
+                self.add_entries(entries, conjugated, x);
+            }
+            Storage::Sparse(sparse) => self.add_entries(sparse.entries(), conjugated, x),
+        }
+    }
+
+    /// The same for the matrix that has only these entries, each after its row and column.
+    pub(super) fn add_entries(
+        &mut self,
+        entries: impl Iterator<Item = (usize, usize, W)>,
+        conjugated: bool,
+        x: &ArrayRef2<W>,
+    ) {
         let width = x.ncols();
         let halves_of = |x: &mut dyn Iterator<Item = W>| x.map(halves).collect::<Vec<_>>();
         let plain = halves_of(&mut x.iter().copied());
@@ -39,7 +56,7 @@ impl<W: Double> Sums<W> {
         );
         let high = self.high.as_slice_mut().expect("it is row-major");
         let low = self.low.as_slice_mut().expect("it is row-major");
-        let mut add = |row: usize, column: usize, entry: W| {
+        entries.for_each(|(row, column, entry)| {
             for (factor, x) in [
                 (entry.real_part(), &plain),
                 (entry.imaginary_part(), &turned),
@@ -49,15 +66,7 @@ impl<W: Double> Sums<W> {
                     add_multiple(high, low, factor, &x[column * width..][..width]);
                 }
             }
-        };
-        match a {
-            Storage::Dense(dense) => dense
-                .indexed_iter()
-                .for_each(|((row, column), &entry)| add(row, column, entry)),
-            Storage::Sparse(sparse) => sparse
-                .entries()
-                .for_each(|(row, column, entry)| add(row, column, entry)),
-        }
+        });
     }
 
     /// The sum over the processes. A plain reduction would round each one's part.

@@ -23,6 +23,9 @@ const MARGIN: f64 = 4096.0;
 /// A residual `A*·A·v − σ²·v` has a rounding of `ε³·σ₁²`, so an iteration sees no value under
 /// about `ε^1.5·σ₁`. This is a hundred times that.
 const ITERATION_LIMIT: f64 = 3e-22;
+/// A column up to this many times the smallest wanted value needs no compensation: its rounding is
+/// within the `16·ε` of that value which every estimate allows.
+const PLAIN_COLUMN_RATIO: f64 = 8.0;
 
 /// What is wanted, with the scaling of the problem.
 pub(crate) struct Request {
@@ -65,8 +68,8 @@ fn in_type<T: Scalar, W: Double>(
         bands: &entries,
         offset: norm_of(&offsets) * (problem.rows() as f64).sqrt(),
         request,
+        is_compensated: T::EPSILON == W::EPSILON,
     };
-    iteration.matrix.is_compensated = T::EPSILON == W::EPSILON;
     let ritz = iterate(&mut iteration, start.mapv(T::convert))?;
 
     let invert = |&value: &f64| if value > 0.0 { value.recip() } else { 0.0 };
@@ -113,6 +116,8 @@ struct Iteration<'a, W> {
     /// The norm of the means that are taken from the products, and so add to their rounding.
     offset: f64,
     request: &'a Request,
+    /// Whether double precision is too little for the large columns.
+    is_compensated: bool,
 }
 
 impl<W: Double> Iteration<'_, W> {
@@ -138,13 +143,10 @@ impl<W: Double> Iteration<'_, W> {
         loop {
             let (values, coordinates) = self.rayleigh_ritz(&basis)?;
             let rounding = self.rounding(values[0], order, is_whole);
-            let lacks_precision = !self.matrix.is_compensated
-                && rounding.each
-                    > tolerance.min(1.0 / MARGIN) * values[rank - 1].max(self.request.negligible);
-            self.matrix.is_compensated |= lacks_precision;
+            let lacks_precision = self.adjust_precision(values[rank - 1], rounding);
             let leading = coordinates.slice(s![.., ..width]);
             let vectors = product(&basis, leading);
-            if self.matrix.is_compensated && (lacks_precision || !is_aligned) {
+            if self.is_compensated && (lacks_precision || !is_aligned) {
                 (basis, is_aligned) = (vectors, true);
                 continue;
             }
@@ -179,10 +181,27 @@ impl<W: Double> Iteration<'_, W> {
         }
     }
 
+    /// Sets the precision that the `smallest` wanted value calls for, and says whether it was
+    /// found with too little.
+    fn adjust_precision(&mut self, smallest: f64, rounding: Rounding) -> bool {
+        let smallest = smallest.max(rounding.zero);
+        let limit = PLAIN_COLUMN_RATIO * smallest;
+        let lacks_precision = match self.is_compensated {
+            true => !self.matrix.is_compensated_above(limit),
+            false => rounding.each > self.request.tolerance.min(1.0 / MARGIN) * smallest,
+        };
+        self.is_compensated |= lacks_precision;
+        if self.is_compensated {
+            // With room to spare, so that a value that wavers repeats no step.
+            self.matrix.compensate_above(limit / 2.0);
+        }
+        lacks_precision
+    }
+
     /// The singular values of `A·basis`, and its right vectors.
     fn rayleigh_ritz(&self, basis: &Array2<W>) -> Result<(Vec<f64>, Array2<W>)> {
         let r = self.matrix.triangular_factor(basis)?;
-        if self.matrix.is_compensated {
+        if self.is_compensated {
             return jacobi::right_svd(&r);
         }
         let (_, values, vh) = svd(&r)?;
@@ -192,7 +211,7 @@ impl<W: Double> Iteration<'_, W> {
     fn rounding(&self, largest: f64, order: usize, is_whole: bool) -> Rounding {
         let mut each = zero_level::<W>(largest + self.offset, order);
         let mut zero = self.request.negligible;
-        if self.matrix.is_compensated {
+        if self.is_compensated {
             each *= W::EPSILON;
             let limit = if is_whole {
                 0.0

@@ -2,6 +2,7 @@
 //!
 //! Compensated products are exact but for one rounding of the result. Rounding a vector `x` then
 //! changes `A·x` only within the range of `A`, where a Rayleigh–Ritz step takes the change out.
+//! Only the large columns need that. The others go through the ordinary, far quicker, product.
 
 use ndarray::{Array2, ArrayRef2};
 use sketch_core::memory::try_zeros;
@@ -23,7 +24,9 @@ pub(super) struct Matrix<'a, W> {
     factors: Vec<f64>,
     /// `−μ` in those units, as a row and its rounding error; nothing if `A` is not centred.
     shift: Vec<Array2<W>>,
-    pub(super) is_compensated: bool,
+    sizes: Vec<f64>,
+    /// The columns that are larger than this are compensated.
+    size_limit: f64,
 }
 
 impl<'a, W: Double> Matrix<'a, W> {
@@ -37,7 +40,8 @@ impl<'a, W: Double> Matrix<'a, W> {
             units: columns.iter().map(|column| column.units).collect(),
             factors: columns.iter().map(|column| column.factor).collect(),
             shift: Vec::new(),
-            is_compensated: false,
+            sizes: columns.iter().map(|column| column.size).collect(),
+            size_limit: f64::INFINITY,
         };
         if is_centred {
             matrix.shift = matrix.negated_means()?;
@@ -60,6 +64,52 @@ impl<'a, W: Double> Matrix<'a, W> {
         Ok(vec![high.reversed_axes(), low.reversed_axes()])
     }
 
+    /// From now on, compensates the columns that are larger than `size`, and no others.
+    pub(super) fn compensate_above(&mut self, size: f64) {
+        self.size_limit = size;
+    }
+
+    pub(super) fn is_compensated_above(&self, size: f64) -> bool {
+        (0..self.sizes.len()).all(|column| self.sizes[column] <= size || self.is_large(column))
+    }
+
+    fn is_plain(&self) -> bool {
+        self.large_columns().next().is_none()
+    }
+
+    fn is_large(&self, column: usize) -> bool {
+        self.sizes[column] > self.size_limit
+    }
+
+    fn large_columns(&self) -> impl Iterator<Item = usize> {
+        (0..self.sizes.len()).filter(|&column| self.is_large(column))
+    }
+
+    /// The row, column and value of each entry of `band` that lies in a large column.
+    fn large_entries<'b, 'band: 'b>(
+        &'b self,
+        band: Storage<'band, W>,
+    ) -> Box<dyn Iterator<Item = (usize, usize, W)> + 'b> {
+        match band {
+            Storage::Dense(dense) => Box::new(self.large_columns().flat_map(move |column| {
+                (0..dense.nrows()).map(move |row| (row, column, dense[[row, column]]))
+            })),
+            Storage::Sparse(sparse) => Box::new(
+                sparse
+                    .entries()
+                    .filter(|&(_, column, _)| self.is_large(column)),
+            ),
+        }
+    }
+
+    /// `block`, which has a row for each column, with zeros for the large ones.
+    fn without_large(&self, mut block: Array2<W>) -> Array2<W> {
+        for column in self.large_columns() {
+            block.row_mut(column).fill(W::zero());
+        }
+        block
+    }
+
     /// Shows each band of `E` with its rows of `A·x`.
     fn for_each_image(&self, x: &ArrayRef2<W>, visit: &mut ImageVisitor<'_, W>) -> Result<()> {
         let (x, width) = (scale_rows(x.to_owned(), &self.factors), x.ncols());
@@ -67,15 +117,17 @@ impl<'a, W: Double> Matrix<'a, W> {
         for part in &self.shift {
             shift.add_product(Storage::Dense(part.view()), false, &x);
         }
+        let x_small = self.without_large(x.clone());
         self.bands.for_each(&self.units, width, &mut |band| {
-            if !self.is_compensated {
-                return visit(band, band.times(&x)? + &shift.high);
+            let of_small = band.times(&x_small)?;
+            if self.is_plain() {
+                return visit(band, of_small + &shift.high);
             }
             let mut image = Sums::zeros(band.dim().0, width)?;
             image.high.assign(&shift.high);
             image.low.assign(&shift.low);
-            image.add_product(band, false, &x);
-            visit(band, image.rounded())
+            image.add_entries(self.large_entries(band), false, &x);
+            visit(band, image.rounded() + of_small)
         })
     }
 
@@ -111,9 +163,14 @@ impl<'a, W: Double> Matrix<'a, W> {
         let mut back = Sums::zeros(basis.nrows(), coordinates.ncols())?;
         let mut column_sums = Sums::zeros(1, coordinates.ncols())?;
         self.for_each_combination(basis, coordinates, &mut |band, image| {
-            match self.is_compensated {
-                true => back.add_product(band.transposed(), true, &image),
-                false => back.high += &band.adjoint_times(&image)?,
+            back.high += &self.without_large(band.adjoint_times(&image)?);
+            if !self.is_plain() {
+                let entries = self.large_entries(band);
+                back.add_entries(
+                    entries.map(|(row, column, entry)| (column, row, entry)),
+                    true,
+                    &image,
+                );
             }
             let ones = Array2::ones((1, image.nrows()));
             column_sums.add_product(Storage::Dense(ones.view()), false, &image);

@@ -28,6 +28,8 @@ pub(super) struct Column<W> {
     pub(super) factor: f64,
     /// The size of the mean that must still be taken from it, after that.
     pub(super) offset: f64,
+    /// Its norm with that mean, to which the rounding of its products is proportional.
+    pub(super) size: f64,
 }
 
 impl<T: Scalar> Table<'_, T> {
@@ -53,13 +55,15 @@ impl<T: Scalar> Table<'_, T> {
         let origin = Complex64::new(if_exact(mean.re), if_exact(mean.im));
         let whole = factor / problem.scale;
         let power = power_of_two_near::<f64>(whole);
+        let offset = (mean - origin).norm() * whole;
         Column {
             units: Units {
                 origin: origin.convert(),
                 factor: power,
             },
             factor: whole / power,
-            offset: (mean - origin).norm() * whole,
+            offset,
+            size: (norm * whole).hypot(offset * (problem.rows() as f64).sqrt()),
         }
     }
 }
