@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis};
 
-use crate::backend::{Algorithm, Eigen, Routines, Svd, routines};
+use crate::backend::{Algorithm, Eigen, LARGEST_UNCHECKED_ORDER, Routines, Svd, routines};
 use crate::error::{require_finite, require_square};
 use crate::{
     Complex64, Error, Result, Scalar, norm, power_of_two_near, product, qr, qr_factor, to_adjoint,
@@ -62,8 +62,12 @@ pub fn singular_values<T: Scalar>(a: &ArrayRef2<T>) -> Result<Array1<T::Real>> {
         std::cmp::Ordering::Equal => near_unit_norm(a),
         std::cmp::Ordering::Greater => near_unit_norm(&qr_factor(a)?),
     };
-    let values = (routines::<T>().square_singular_values)(scaled.view());
-    Ok(values.or_else(|_| checked_svd(&scaled).map(|(_, values, _)| values))? * scale)
+    let is_trusted = (..=LARGEST_UNCHECKED_ORDER).contains(&scaled.nrows());
+    let values = match is_trusted.then(|| (routines::<T>().square_singular_values)(scaled.view())) {
+        Some(Ok(values)) => values,
+        _ => checked_svd(&scaled)?.1,
+    };
+    Ok(values * scale)
 }
 
 /// The eigenvalues of a Hermitian matrix, descending, and its eigenvectors as columns. Only the

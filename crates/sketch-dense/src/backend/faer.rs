@@ -18,6 +18,8 @@ use crate::{
 
 pub(super) const NAME: &str = "faer";
 pub(super) const OWNS_THREADS: bool = false;
+/// From the next order on, faer divides and conquers. Its QR iteration would lose a digit there.
+pub(super) const LARGEST_UNCHECKED_ORDER: usize = 127;
 
 /// The iterations are mostly vector work, which gains from threads only on a large matrix.
 const SMALLEST_THREADED_ORDER: usize = 384;
@@ -232,7 +234,6 @@ pub(super) fn square_svd<T: Native>(a: ArrayView2<'_, T>, algorithm: Algorithm) 
 pub(super) fn square_singular_values<T: Native>(
     a: ArrayView2<'_, T>,
 ) -> Result<Array1<<T as Scalar>::Real>> {
-    // Values cannot be checked without their vectors, and divide and conquer gains little on them.
     decompose(a, Algorithm::QrIteration, None)
 }
 

@@ -21,6 +21,8 @@ mod chosen;
 pub const BACKEND: &str = chosen::NAME;
 /// Whether the backend runs threads of its own beside rayon's.
 pub(crate) const OWNS_THREADS: bool = chosen::OWNS_THREADS;
+/// Beyond this order, singular values need their vectors so that they can be checked.
+pub(crate) const LARGEST_UNCHECKED_ORDER: usize = chosen::LARGEST_UNCHECKED_ORDER;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Triangle {

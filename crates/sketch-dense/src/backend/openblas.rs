@@ -11,6 +11,7 @@ use crate::{Error, Factor, Result, Scalar, adjoint, product, to_column_major, ze
 
 pub(super) const NAME: &str = "openblas";
 pub(super) const OWNS_THREADS: bool = true;
+pub(super) const LARGEST_UNCHECKED_ORDER: usize = usize::MAX;
 
 /// ndarray's products cannot conjugate, so factors are copied in pieces of about this many entries.
 const PIECE_ENTRIES: usize = 1 << 20;
