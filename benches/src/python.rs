@@ -6,7 +6,7 @@ use std::process::{Child, ChildStdout, Command, Stdio};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::{Context, Result};
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array2, ArrayView2};
 use serde_json::{Value, json};
 use sketch_core::{Kind, Operator};
 
@@ -44,6 +44,9 @@ impl Python {
         let mut child = Command::new(interpreter)
             .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/python/peers.py"))
             .arg(&folder)
+            // These would hold OpenBLAS to an older kernel.
+            .env_remove("OPENBLAS_CORETYPE")
+            .env_remove("OPENBLAS_L2_SIZE")
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .spawn()?;
@@ -73,7 +76,11 @@ impl Python {
     }
 
     /// Hands the peers their next matrix.
-    pub(crate) fn load<A: Operator>(&self, a: &A, b: Option<&Array1<A::Elem>>) -> Result<()> {
+    pub(crate) fn load<A: Operator>(
+        &self,
+        a: &A,
+        b: Option<ArrayView2<'_, A::Elem>>,
+    ) -> Result<()> {
         let name = if a.kind() == Kind::Dense {
             "a.npy"
         } else {
@@ -81,7 +88,7 @@ impl Python {
         };
         sketch_io::write(self.folder.join(name), a)?;
         if let Some(b) = b {
-            sketch_io::write(self.folder.join("b.npy"), &b.view().insert_axis(Axis(1)))?;
+            sketch_io::write(self.folder.join("b.npy"), &b)?;
         }
         let reply = self.ask(json!({"matrix": name, "b": b.is_some()}))?;
         *lock(&self.layouts) = serde_json::from_value(reply["layouts"].clone())?;
@@ -90,7 +97,10 @@ impl Python {
 
     /// Runs the peer once, on as many threads as the current pool has: `(seconds, answer)`.
     pub(crate) fn run(&self, peer: Peer, layout: &str) -> Result<(f64, Array2<f64>)> {
-        let threads = rayon::current_num_threads();
+        self.run_on(peer, layout, rayon::current_num_threads())
+    }
+
+    fn run_on(&self, peer: Peer, layout: &str, threads: usize) -> Result<(f64, Array2<f64>)> {
         let reply = self.ask(
             json!({"peer": peer.function, "size": peer.size, "layout": layout, "threads": threads}),
         )?;
@@ -100,15 +110,16 @@ impl Python {
         Ok((reply["seconds"].as_f64().context("no time")?, answer))
     }
 
-    /// The peer in the layout that suits it best. `error` judges its answer.
+    /// The peer in the layout and on the number of threads that suit it best. `error` judges its answer.
     pub(crate) fn contender<'a>(
         &'a self,
         peer: Peer,
         error: &'a dyn Fn(&Array2<f64>) -> Result<f64>,
     ) -> Result<Contender<'a>> {
-        let in_layout = |layout: String| {
-            Contender::new(format!("{}, {layout}", peer.label), move || {
-                let (seconds, answer) = self.run(peer, &layout)?;
+        let in_layout = |layout: String, threads: usize| {
+            let alone = if threads == 1 { ", one thread" } else { "" };
+            Contender::new(format!("{}, {layout}{alone}", peer.label), move || {
+                let (seconds, answer) = self.run_on(peer, &layout, threads)?;
                 Ok(Trial {
                     seconds,
                     error: error(&answer)?,
@@ -117,7 +128,12 @@ impl Python {
             })
         };
         let layouts = lock(&self.layouts).clone();
-        fastest(layouts.into_iter().map(in_layout).collect())
+        let settings = (1..=rayon::current_num_threads()).flat_map(|threads| {
+            layouts
+                .iter()
+                .map(move |layout| in_layout(layout.clone(), threads))
+        });
+        fastest(settings.collect())
     }
 }
 

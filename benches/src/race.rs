@@ -124,13 +124,22 @@ pub(crate) struct Race<'a> {
 
 impl Race<'_> {
     /// Runs the rounds and prints the rows. An inaccurate answer of ours is an error.
-    pub(crate) fn run(mut self, arena: &Arena) -> Result<()> {
+    pub(crate) fn run(self, arena: &Arena) -> Result<()> {
+        self.run_and_judge(arena, None)
+    }
+
+    /// The same, where our slower layout may take `share` times as long as the other.
+    pub(crate) fn run_with_layouts_within(self, arena: &Arena, share: f64) -> Result<()> {
+        self.run_and_judge(arena, Some(share))
+    }
+
+    fn run_and_judge(mut self, arena: &Arena, layout_share: Option<f64>) -> Result<()> {
         for round in 1..=arena.rounds {
             for contender in self.ours.iter_mut().chain(&mut self.peer) {
                 contender.run_until(round, SECONDS_EACH)?;
             }
         }
-        report::print_rows(&self);
+        report::print_rows(&self, layout_share);
         for ours in &self.ours {
             let (error, tolerance) = (ours.worst_error(), self.tolerance);
             ensure!(

@@ -40,7 +40,8 @@ fn milliseconds(contender: &Contender<'_>) -> String {
     }
 }
 
-pub(crate) fn print_rows(race: &Race<'_>) {
+/// Our slower layout may take `layout_share` times as long as the other; or else as long as the peer.
+pub(crate) fn print_rows(race: &Race<'_>, layout_share: Option<f64>) {
     let best = race
         .ours
         .iter()
@@ -50,15 +51,13 @@ pub(crate) fn print_rows(race: &Race<'_>) {
     for (index, ours) in race.ours.iter().enumerate() {
         let seconds = ours.median_seconds();
         let ratio = peer.map(|peer| peer.median_seconds() / seconds);
-        // Our worse layout only has to be no slower than the peer.
-        let target = race
-            .target
-            .map(|target| if seconds == best { target } else { 1.0 });
         let verdict = |(target, ratio): (f64, f64)| {
-            format!(
-                "{target}× {}",
-                if ratio >= target { "met" } else { "MISSED" }
-            )
+            let (goal, is_met) = match layout_share {
+                _ if seconds == best => (format!("{target}×"), ratio >= target),
+                Some(share) => (format!("within {share}"), seconds <= share * best),
+                None => ("1×".into(), ratio >= 1.0),
+            };
+            format!("{goal} {}", if is_met { "met" } else { "MISSED" })
         };
         let bytes = ours.trials.iter().filter_map(|trial| trial.bytes).max();
         let first = |cell: Option<String>| {
@@ -75,7 +74,7 @@ pub(crate) fn print_rows(race: &Race<'_>) {
             first(peer.map(|peer| peer.label.clone())),
             first(peer.map(milliseconds)),
             ratio.map(|ratio| format!("{ratio:.2}")),
-            target.zip(ratio).map(verdict),
+            race.target.zip(ratio).map(verdict),
             Some(format!("{:.0e}", ours.worst_error())),
             first(peer.map(|peer| format!("{:.0e}", peer.worst_error()))),
             bytes.map(|bytes| format!("{:.0}", bytes as f64 / f64::from(1 << 20))),

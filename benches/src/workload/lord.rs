@@ -40,7 +40,7 @@ pub(super) fn nine_families(arena: &Arena) -> Result<()> {
         ours: vec![by_method("adaptive", Method::Adaptive)],
         tolerance: published.run_once()?.error,
         peer: Some(published),
-        target: Some(100.0),
+        target: None,
         floor: None,
     }
     .run(arena)

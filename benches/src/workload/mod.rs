@@ -1,10 +1,13 @@
 //! The workloads. Each makes its data, hands it to the peers, and runs its races.
 
+mod choice;
+mod designs;
 mod least_squares;
 mod lord;
 #[cfg(feature = "mpi")]
 pub(crate) mod ranks;
 mod sketches;
+mod sparse_least_squares;
 mod svd;
 #[cfg(feature = "svdlib")]
 mod svdlib;
@@ -20,7 +23,10 @@ type Workload = fn(&Arena) -> Result<()>;
 
 /// `(name, whether it has a target, workload)`.
 pub(crate) const ALL: &[(&str, bool, Workload)] = &[
-    ("lstsq", true, least_squares::usual),
+    ("lstsq-well", true, least_squares::well_conditioned),
+    ("lstsq-ill", true, least_squares::ill_conditioned),
+    ("lstsq-many", true, least_squares::many_targets),
+    ("lstsq-sparse", true, sparse_least_squares::run),
     ("svd-dense", true, svd::dense),
     ("svd-sparse", true, svd::sparse),
     ("sketch-dense", true, sketches::dense),
@@ -33,6 +39,8 @@ pub(crate) const ALL: &[(&str, bool, Workload)] = &[
     ("shapes-lstsq", false, least_squares::other_shapes),
     ("tenfold-lstsq", false, least_squares::tenfold),
     ("tenfold-svd", false, svd::tenfold),
+    // It has a table of its own, so it comes last.
+    ("choice", true, |arena| choice::run(arena.rounds, "")),
 ];
 
 /// A dense matrix in the layouts that are timed.

@@ -9,7 +9,7 @@ use ndarray::{Array2, Axis};
 use sketch_io::Reader;
 use sketch_mpi::Group;
 
-use super::least_squares::{CONDITION, Problem, SHAPE, TOLERANCE, row_major};
+use super::least_squares::{ILL_CONDITIONED, Problem, SHAPE, TOLERANCE, row_major};
 use crate::Arena;
 use crate::race::{Contender, Race, Trial};
 
@@ -17,7 +17,7 @@ use crate::race::{Contender, Race, Trial};
 pub(crate) const WORKER: &str = "SKETCH_BENCH_RANK_FOLDER";
 
 pub(super) fn two_against_one(arena: &Arena) -> Result<()> {
-    let problem = Problem::<f64>::new(SHAPE, CONDITION, row_major)?.load(arena)?;
+    let problem = Problem::<f64>::new(SHAPE, ILL_CONDITIONED, row_major)?.load(arena)?;
     let (problem, folder) = (&problem, arena.python.folder());
     let on_ranks = |label: &str, ranks: usize| {
         Contender::new(label, move || {
@@ -25,7 +25,7 @@ pub(super) fn two_against_one(arena: &Arena) -> Result<()> {
             let x = read(&Reader::new(), &folder.join("answer.npy"))?;
             Ok(Trial {
                 seconds,
-                error: problem.backward_error(&x.column(0)),
+                error: problem.backward_error(&x),
                 bytes: None,
             })
         })

@@ -4,6 +4,7 @@ mod balance;
 mod balanced_map;
 mod calibration;
 mod null_space;
+mod power_steps;
 mod precondition;
 mod preconditioner;
 mod rank;
@@ -11,6 +12,8 @@ mod report;
 mod weights;
 
 pub use balance::{Balance, Balanced, balance};
+#[doc(hidden)]
+pub use power_steps::TriangleNorms;
 pub use precondition::{Precondition, preconditioner};
 pub use preconditioner::Preconditioner;
 pub use report::{Guarantee, Report};

@@ -6,7 +6,7 @@ use ndarray::{Array2, ArrayRef2, Axis, aview1, concatenate, s};
 use sketch_core::memory::try_zeros;
 use sketch_core::{Distribution, Error, Monitor, Observer, Operator, Products, Progress};
 use sketch_core::{Result, RowShare, Scalar, Seed, Sketch, SparseSign, checked_draw, require};
-use sketch_dense::{column_norms, norm, qr_factor};
+use sketch_dense::{column_norms, merged_qr_factor, norm};
 
 use crate::rank::{Damped, RankTest};
 use crate::{Preconditioner, Revealed, calibration};
@@ -235,11 +235,8 @@ impl<T: Scalar> Precondition<T> {
             });
         }
         if self.ridge > 0.0 {
-            factor = qr_factor(&concatenate![
-                Axis(0),
-                Array2::from_diag(&damping.column(0)),
-                factor
-            ])?;
+            let stacked = concatenate![Axis(0), Array2::from_diag(&damping.column(0)), factor];
+            factor.assign(&merged_qr_factor(&stacked)?);
         }
         let test = RankTest {
             rows: a

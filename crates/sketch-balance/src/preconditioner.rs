@@ -1,14 +1,12 @@
 //! A right preconditioner, as an operator.
 
 use ndarray::{Array1, Array2, ArrayRef2, ArrayView2, ArrayViewMut2, Axis};
-use sketch_core::{Operator, Products, Result, Scalar, Seed, require};
-use sketch_dense::{add_product, adjoint, column_norms, norm, product, product_into};
+use sketch_core::{Operator, Products, Result, Scalar, require};
+use sketch_dense::{add_product, adjoint, column_norms, product, product_into};
 use sketch_dense::{qr, solve_upper, solve_upper_adjoint, to_adjoint};
 
 use crate::null_space::orthonormalised;
-
-/// Power steps behind an estimate of a norm.
-const POWER_STEPS: usize = 4;
+use crate::power_steps::{TriangleNorms, estimate_norm};
 
 /// A `columns × rank` [`Operator`] `P` that makes `AP` well conditioned: solve for `y` with `AP`,
 /// then set `x = Py`.
@@ -86,6 +84,10 @@ impl<T: Scalar> Preconditioner<T> {
     /// An estimate of the matrix's largest singular value over the smallest that counts toward its
     /// rank, from a few power steps. It is usually within a factor of 2, and is 1 at rank 0.
     pub fn condition(&self) -> f64 {
+        if self.explicit.is_none() && self.factor.is_standard_layout() {
+            let norms = TriangleNorms::estimate(&self.factor, &vec![1.0; self.factor.ncols()]);
+            return (norms.norm * norms.inverse_norm).max(1.0);
+        }
         (estimate_norm(&self.factor) * estimate_norm(self)).max(1.0)
     }
 
@@ -159,27 +161,4 @@ impl<T: Scalar> Operator for Preconditioner<T> {
         }
         Ok(())
     }
-}
-
-/// The spectral norm from below, or infinity if a product overflows.
-pub(crate) fn estimate_norm<T: Scalar>(a: &dyn Operator<Elem = T>) -> f64 {
-    let mut rng = Seed::default().child("power steps").rng();
-    let mut vector: Array1<T> = (0..a.dimensions().1).map(|_| rng.gaussian()).collect();
-    let mut length = norm(&vector);
-    for step in 0..2 * POWER_STEPS {
-        if length == 0.0 {
-            break;
-        }
-        vector.mapv_inplace(|entry| entry.over_real(T::Real::from_f64(length)));
-        let image = if step % 2 == 0 {
-            a.times(&vector)
-        } else {
-            a.adjoint_times(&vector)
-        };
-        let Ok(image) = image else {
-            return f64::INFINITY;
-        };
-        (length, vector) = (norm(&image), image);
-    }
-    length
 }

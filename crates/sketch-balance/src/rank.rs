@@ -6,9 +6,9 @@
 
 use ndarray::{Array2, ArrayRef2, Axis, s};
 use sketch_core::{Operator, Products, Real, Result, Scalar};
-use sketch_dense::{adjoint, column_norms, norm, power_of_two_near, product, svd, to_adjoint};
+use sketch_dense::{adjoint, column_norms, power_of_two_near, product, svd, to_adjoint};
 
-use crate::preconditioner::estimate_norm;
+use crate::power_steps::inverse_norm;
 use crate::{NullSpace, Preconditioner};
 
 /// Allows for an estimate of a norm that falls short.
@@ -108,11 +108,13 @@ pub(crate) struct RankTest<'a, T> {
 impl<T: Scalar> RankTest<'_, T> {
     /// The verdict, or `None` if the sketch lost rank.
     pub(crate) fn reveal(&self, factor: Array2<T>, norms: Vec<f64>) -> Result<Option<Revealed<T>>> {
-        let units = self.units(&factor);
-        let scales =
-            Array2::from_shape_fn((units.len(), 1), |(row, _)| T::from_f64(units[row].recip()));
-        let scaled = &factor * &scales.t();
-        let frobenius = norm(&scaled);
+        let stacked_norms = column_norms(&factor);
+        let units = self.units(&stacked_norms);
+        let shares = stacked_norms
+            .iter()
+            .zip(&units)
+            .map(|(norm, unit)| (norm / unit).powi(2));
+        let frobenius = shares.sum::<f64>().sqrt();
         let noise = T::EPSILON * (32.0 + (self.rows as f64).sqrt() / 2.0);
         let suspicion = noise.max(self.cutoff.unwrap_or(0.0));
         let full_rank = |factor, norms, inverse_norm| Revealed {
@@ -122,12 +124,14 @@ impl<T: Scalar> RankTest<'_, T> {
             dropped: 0.0,
         };
 
-        let trial = Preconditioner::from_parts(scaled, Vec::new(), None);
-        let inverse_norm = estimate_norm(&trial);
+        let inverse_norm = inverse_norm(&factor, &units);
         if inverse_norm * frobenius.max(1.0) * suspicion * ESTIMATE_MARGIN < 1.0 {
             return Ok(Some(full_rank(factor, norms, inverse_norm)));
         }
-        let (_, values, v_adjoint) = svd(trial.factor())?;
+        let scales =
+            Array2::from_shape_fn((units.len(), 1), |(row, _)| T::from_f64(units[row].recip()));
+        let scaled = &factor * &scales.t();
+        let (_, values, v_adjoint) = svd(&scaled)?;
         let mut lengths: Vec<f64> = values.iter().map(|value| value.as_f64()).collect();
         // Only `least_norm` can leave every column short of unit length.
         let largest = lengths[0].max(0.5);
@@ -160,13 +164,7 @@ impl<T: Scalar> RankTest<'_, T> {
             .fold(unmeasured, |most, &index| most.max(lengths[index]));
         let null_space = (!null.is_empty()).then(|| {
             let vectors = directions.select(Axis(1), &null);
-            NullSpace::new(
-                &vectors,
-                &inverse,
-                trial.factor().clone(),
-                units,
-                dropped.max(rounding),
-            )
+            NullSpace::new(&vectors, &inverse, scaled, units, dropped.max(rounding))
         });
         Ok(Some(Revealed {
             preconditioner: Preconditioner::from_parts(factor, norms, Some(inverse)),
@@ -177,8 +175,7 @@ impl<T: Scalar> RankTest<'_, T> {
     }
 
     /// The power of two near each column's length. A zero column goes with the longest.
-    fn units(&self, factor: &Array2<T>) -> Vec<f64> {
-        let norms = column_norms(factor);
+    fn units(&self, norms: &[f64]) -> Vec<f64> {
         let longest = norms.iter().copied().fold(0.0, f64::max);
         let unit = |&norm: &f64| if norm > 0.0 { norm } else { longest }.max(self.least_norm);
         norms.iter().map(unit).map(power_of_two_near::<T>).collect()

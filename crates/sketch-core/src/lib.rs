@@ -23,6 +23,8 @@ pub use family::{
     Composed, CountSketch, Explicit, Gaussian, Haar, Rademacher, RowSampling, SparseIid,
     SparseSign, Uniform, UnitPhase,
 };
+#[doc(hidden)]
+pub use kernel::ByRows;
 pub use leverage::{Leverage, leverage_scores};
 pub use observer::{Monitor, Observer, Progress};
 pub use operator::{

@@ -3,6 +3,7 @@
 mod backend;
 mod backward_error;
 mod error;
+mod gram;
 mod householder;
 mod norm;
 mod product;
@@ -12,21 +13,31 @@ mod solve;
 mod spectral;
 mod storage;
 mod threads;
+mod triangle;
 
 pub use backend::BACKEND;
+#[doc(hidden)]
+pub use backend::SparseCholesky;
 pub use error::{Error, Result};
+pub use gram::gram;
+#[doc(hidden)]
+pub use gram::{GramColumns, GramSum, Precision};
 pub use norm::{column_norms, first_non_finite, inner, norm, power_of_two_near};
-pub use product::{Factor, add_product, adjoint, gram, product, product_into, to_adjoint};
+pub use product::{Factor, add_product, adjoint, product, product_into, to_adjoint};
 pub use qr::{merged_qr_factor, qr, qr_factor};
 #[doc(hidden)]
 pub use scalar::select_for;
 pub use scalar::{Real, Scalar};
+#[doc(hidden)]
+pub use solve::cholesky_of_upper;
 pub use solve::{cholesky, solve, solve_upper, solve_upper_adjoint, solve_upper_from_right};
 pub use spectral::{hermitian_eigen, singular_values, svd};
 pub use storage::{to_column_major, to_row_major, zeros, zeros_column_major};
 #[doc(hidden)]
 pub use threads::reduce_row_bands;
 pub use threads::{on_one_thread, run_tasks, thread_count};
+#[doc(hidden)]
+pub use triangle::{Action, act_with_upper};
 
 pub use ndarray;
 pub use num_complex::{Complex, Complex32, Complex64};

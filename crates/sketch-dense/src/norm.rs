@@ -1,6 +1,6 @@
 //! Norms and inner products that neither overflow nor underflow.
 
-use ndarray::{ArrayRef, ArrayRef1, ArrayRef2, ArrayViewD, Axis, Dimension, Zip};
+use ndarray::{ArrayRef, ArrayRef1, ArrayRef2, ArrayViewD, Axis, Dimension};
 
 use crate::scalar::widen;
 use crate::{Real, Scalar};
@@ -15,7 +15,13 @@ const RUN: usize = 512;
 /// The Euclidean norm of a vector, or the Frobenius norm of a matrix, summed in `f64` and right at
 /// every scale. It is NaN or infinite if an entry is.
 pub fn norm<T: Scalar, D: Dimension>(a: &ArrayRef<T, D>) -> f64 {
-    norm_of(a.view().into_dyn())
+    match a
+        .as_slice_memory_order()
+        .map(|entries| contiguous_squares(entries, 1.0))
+    {
+        Some(squares) if SAFE_SQUARES.contains(&squares) => squares.sqrt(),
+        _ => norm_of(a.view().into_dyn()),
+    }
 }
 
 fn norm_of<T: Scalar>(a: ArrayViewD<'_, T>) -> f64 {
@@ -32,9 +38,13 @@ fn norm_of<T: Scalar>(a: ArrayViewD<'_, T>) -> f64 {
 }
 
 fn scaled_squares<T: Scalar>(a: &ArrayViewD<'_, T>, factor: f64) -> f64 {
-    let Some(entries) = a.as_slice_memory_order() else {
-        return a.fold(0.0, |sum, &entry| sum + (widen(entry) * factor).norm_sqr());
-    };
+    match a.as_slice_memory_order() {
+        Some(entries) => contiguous_squares(entries, factor),
+        None => a.fold(0.0, |sum, &entry| sum + (widen(entry) * factor).norm_sqr()),
+    }
+}
+
+fn contiguous_squares<T: Scalar>(entries: &[T], factor: f64) -> f64 {
     let square = |part: &T::Real| (part.as_f64() * factor).powi(2);
     let sum_run = |run: &[T::Real]| {
         let (groups, rest) = run.as_chunks::<LANES>();
@@ -55,11 +65,13 @@ pub fn column_norms<T: Scalar>(a: &ArrayRef2<T>) -> Vec<f64> {
     if a.stride_of(Axis(0)).abs() <= a.stride_of(Axis(1)).abs() {
         return a.axis_iter(Axis(1)).map(|column| norm(&column)).collect();
     }
-    let mut squares = ndarray::Array1::<f64>::zeros(a.ncols());
+    let mut squares = vec![0.0; a.ncols()];
+    let add = |(sum, &entry): (&mut f64, &T)| *sum += widen(entry).norm_sqr();
     for row in a.rows() {
-        Zip::from(&mut squares)
-            .and(row)
-            .for_each(|sum, &entry| *sum += widen(entry).norm_sqr());
+        match row.as_slice() {
+            Some(row) => squares.iter_mut().zip(row).for_each(add),
+            None => squares.iter_mut().zip(row).for_each(add),
+        }
     }
     let finish = |(column, squares): (usize, &f64)| match SAFE_SQUARES.contains(squares) {
         true => squares.sqrt(),

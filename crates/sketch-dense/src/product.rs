@@ -124,19 +124,3 @@ fn multiply<T: Scalar>(
         out.fill(T::zero());
     }
 }
-
-/// The Gram matrix `a* · a`, exactly Hermitian, in about half the work of a product.
-pub fn gram<T: Scalar>(a: &ArrayRef2<T>) -> Array2<T> {
-    let order = a.ncols();
-    let mut gram = match a.is_empty() {
-        true => zeros_column_major(order, order),
-        false => (routines::<T>().lower_gram)(a.view()),
-    };
-    for column in 0..order {
-        gram[[column, column]] = T::from_real(gram[[column, column]].real_part());
-        for row in 0..column {
-            gram[[row, column]] = gram[[column, row]].conjugate();
-        }
-    }
-    gram
-}

@@ -35,6 +35,9 @@ pub trait Scalar:
     type Real: Real;
     /// The complex type of the same precision.
     type Complex: Scalar<Real = Self::Real, Complex = Self::Complex>;
+    /// The type of the same kind in double precision.
+    #[doc(hidden)]
+    type Double: Scalar<Real = f64>;
 
     /// Whether the type has an imaginary part.
     const IS_COMPLEX: bool;
@@ -136,6 +139,7 @@ macro_rules! implement_precision {
         impl Scalar for $real {
             type Real = $real;
             type Complex = Complex<$real>;
+            type Double = f64;
             const IS_COMPLEX: bool = false;
             const EPSILON: f64 = $real::EPSILON as f64;
             const NAME: &'static str = stringify!($real);
@@ -173,6 +177,7 @@ macro_rules! implement_precision {
         impl Scalar for Complex<$real> {
             type Real = $real;
             type Complex = Self;
+            type Double = Complex64;
             const IS_COMPLEX: bool = true;
             const EPSILON: f64 = $real::EPSILON as f64;
             const NAME: &'static str = $complex_name;

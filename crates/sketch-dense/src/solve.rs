@@ -1,11 +1,12 @@
 //! Cholesky, triangular and general solves.
 
-use ndarray::{Array2, ArrayRef2, ArrayView2, ArrayViewMut2};
+use ndarray::{Array2, ArrayRef2, ArrayView2, ArrayViewMut2, s};
 
 use crate::backend::{Triangle, routines};
 use crate::error::{require_finite, require_square};
+use crate::triangle::has_contiguous_rows;
+use crate::{Action, act_with_upper, product, qr, to_column_major};
 use crate::{Error, Real, Result, Scalar, adjoint, column_norms, first_non_finite};
-use crate::{product, qr, to_column_major};
 
 /// The upper triangular `R` with `a = R*R`. The matrix must be Hermitian.
 ///
@@ -24,6 +25,19 @@ pub fn cholesky<T: Scalar>(a: &ArrayRef2<T>) -> Result<Array2<T>> {
             false => T::zero(),
         }
     }))
+}
+
+/// [`cholesky`] in place, of a row-major matrix that holds only its upper triangle.
+///
+/// # Errors
+/// If it is not positive definite.
+pub fn cholesky_of_upper<T: Scalar>(upper: Array2<T>) -> Result<Array2<T>> {
+    // The transpose is the lower triangle of the conjugate, whose factor is `Rᵀ`.
+    let mut r = (routines::<T>().cholesky_lower)(upper.reversed_axes())?.reversed_axes();
+    for (index, row) in r.rows_mut().into_iter().enumerate() {
+        row.slice_move(s![..index]).fill(T::zero());
+    }
+    Ok(r)
 }
 
 /// The solution `X` of the square system `a · X = b`, by Householder QR.
@@ -57,12 +71,23 @@ pub fn solve<T: Scalar>(a: &ArrayRef2<T>, b: &ArrayRef2<T>) -> Result<Array2<T>>
 /// # Panics
 /// If the shapes do not agree.
 pub fn solve_upper<T: Scalar>(r: &ArrayRef2<T>, b: &mut ArrayRef2<T>) {
-    substitute(r.view(), Triangle::Upper, false, b.view_mut());
+    match as_one_vector(r, b) {
+        Some(x) => act_with_upper(r, Action::Solve, x),
+        None => substitute(r.view(), Triangle::Upper, false, b.view_mut()),
+    }
 }
 
 /// Replaces `b` by `(R*)⁻¹b`; otherwise as [`solve_upper`].
 pub fn solve_upper_adjoint<T: Scalar>(r: &ArrayRef2<T>, b: &mut ArrayRef2<T>) {
-    substitute(r.t(), Triangle::Lower, true, b.view_mut());
+    match as_one_vector(r, b) {
+        Some(x) => act_with_upper(r, Action::AdjointSolve, x),
+        None => substitute(r.t(), Triangle::Lower, true, b.view_mut()),
+    }
+}
+
+fn as_one_vector<'a, T>(r: &ArrayRef2<T>, b: &'a mut ArrayRef2<T>) -> Option<&'a mut [T]> {
+    let fits = b.ncols() == 1 && r.dim() == (b.nrows(), b.nrows()) && has_contiguous_rows(r);
+    b.as_slice_mut().filter(|_| fits)
 }
 
 /// Replaces `b` by `bR⁻¹`; otherwise as [`solve_upper`].

@@ -1,8 +1,7 @@
 //! Preconditioned conjugate gradients on normal equations, for several right-hand sides at once.
 
 use ndarray::{Array1, Array2, ArrayView1, Axis};
-use sketch_balance::Preconditioner;
-use sketch_core::{Products, Real, Result, Scalar};
+use sketch_core::{Operator, Products, Real, Result, Scalar};
 use sketch_dense::{inner, norm};
 
 use crate::targets::divided;
@@ -20,7 +19,7 @@ pub(crate) struct ConjugateGradients<'a, T: Scalar> {
     pub(crate) normal: &'a Normal<'a, T>,
     /// The length of a move.
     pub(crate) unknowns: usize,
-    pub(crate) preconditioner: &'a Preconditioner<T>,
+    pub(crate) preconditioner: &'a dyn Operator<Elem = T>,
     /// The residual norm at which to stop, given a column's index and its answer so far.
     pub(crate) goal: &'a Goal<'a, T>,
     /// Whether the last step may reuse the length of the one before, and so cost no product. With
@@ -33,6 +32,16 @@ pub(crate) struct ConjugateGradients<'a, T: Scalar> {
 pub(crate) struct Corrections<T> {
     pub(crate) values: Array2<T>,
     pub(crate) converged: bool,
+}
+
+/// What one step did to one column.
+#[derive(Clone, Copy)]
+pub(crate) struct Step {
+    pub(crate) column: usize,
+    pub(crate) length: f64,
+    /// The factor by which it shrank the residual, and the share of the first one that is left.
+    pub(crate) rate: f64,
+    pub(crate) residual_share: f64,
 }
 
 /// One column's recurrence, scaled to a residual that starts at unit length.
@@ -80,6 +89,15 @@ impl<T: Scalar> Recurrence<T> {
 
 impl<T: Scalar> ConjugateGradients<'_, T> {
     pub(crate) fn solve(&self, gradients: &Array2<T>) -> Result<Corrections<T>> {
+        self.solve_while(gradients, &mut |_| true)
+    }
+
+    /// Gives up on a column that has not met its goal when `goes_on` says no.
+    pub(crate) fn solve_while(
+        &self,
+        gradients: &Array2<T>,
+        goes_on: &mut dyn FnMut(Step) -> bool,
+    ) -> Result<Corrections<T>> {
         let mut values = Array2::zeros((self.unknowns, gradients.ncols()));
         let columns = gradients.columns().into_iter().enumerate();
         let mut active: Vec<_> = columns
@@ -101,13 +119,20 @@ impl<T: Scalar> ConjugateGradients<'_, T> {
                 let mut value = values.column_mut(state.column);
                 value.scaled_add(state.weight(), &moves.column(place));
                 let goal = ((self.goal)(state.column, value.view()) / state.scale).max(T::EPSILON);
+                let may_go_on = goes_on(Step {
+                    column: state.column,
+                    length: state.step,
+                    rate,
+                    residual_share: state.length,
+                });
                 if self.guesses_last_step && rate < STEADY_RATE && state.length * rate <= goal {
                     value.scaled_add(
                         state.weight(),
                         &self.preconditioner.times(&state.direction)?,
                     );
                 } else if state.length > goal {
-                    active.push(state);
+                    converged &= may_go_on;
+                    active.extend(may_go_on.then_some(state));
                 }
             }
         }

@@ -4,12 +4,13 @@ use std::rc::Rc;
 
 use ndarray::{Array2, ArrayView2, Ix2};
 use sketch_balance::Preconditioner;
-use sketch_core::{Operator, Products, Result, Scalar};
+use sketch_core::{Error, Operator, Products, Result, Scalar};
 
+use crate::cgnr::Cgnr;
 use crate::check::{Candidate, check};
 use crate::design::Design;
-use crate::iterative::Iterative;
-use crate::plan::{Plan, plan};
+use crate::iterative::{Iterative, Underdetermined};
+use crate::plan::{Plan, Request, Rung, ladder, plan};
 use crate::refinement::Levels;
 use crate::tall::Tall;
 use crate::targets::Targets;
@@ -33,13 +34,28 @@ pub(crate) fn solve<T: Scalar>(
     check(candidate, &design, &targets)
 }
 
-/// Least squares to full accuracy.
+/// Least squares to full accuracy, by the cheapest preconditioner that works.
 pub(crate) fn solve_accurately<T: Scalar>(
     options: &LeastSquares<T>,
     design: &Design<'_, T>,
     b: ArrayView2<'_, T>,
 ) -> Result<Candidate<T>> {
-    let plan = plan(&options.request(design))?;
+    let request = Request {
+        targets: b.ncols(),
+        ..options.request(design)
+    };
+    let plan = plan(&request)?;
+    for rung in ladder(&request, plan) {
+        if let Some(solver) = Solver::on_rung(options, design, rung, Some(b))? {
+            match solver.refine(options, design, solver.start(design, b)?, b) {
+                Ok(candidate) if solver.has_succeeded(options, design, &candidate) => {
+                    return Ok(candidate);
+                }
+                Ok(_) | Err(Error::Overflow { .. }) => {}
+                Err(error) => return Err(error),
+            }
+        }
+    }
     let solver = Solver::factor(options, design, plan, Some(b))?;
     let start = solver.start(design, b)?;
     let candidate = solver.refine(options, design, start, b)?;
@@ -60,6 +76,8 @@ pub(crate) enum Solver<'a, T: Scalar> {
     Tall(Box<Tall<T>>, Rc<Preconditioner<T>>),
     Wide(Box<Wide<'a, T>>),
     Iterative(Box<Iterative<T>>),
+    Cgnr(Box<Cgnr<T>>),
+    Underdetermined(Box<Underdetermined<T>>),
 }
 
 impl<'a, T: Scalar> Solver<'a, T> {
@@ -77,9 +95,31 @@ impl<'a, T: Scalar> Solver<'a, T> {
         }
     }
 
+    /// As [`factor`](Self::factor), or `None` if the design proves too hard for this rung.
+    pub(crate) fn on_rung(
+        options: &LeastSquares<T>,
+        design: &Design<'a, T>,
+        rung: Rung,
+        b: Option<ArrayView2<'_, T>>,
+    ) -> Result<Option<Self>> {
+        let solver = match rung {
+            Rung::Cgnr(steps, sparse_factor) => Cgnr::new(options, design, steps, sparse_factor)
+                .map(|found| found.map(Box::new).map(Self::Cgnr)),
+            Rung::Lsmr(steps) => Underdetermined::new(options, design, steps)
+                .map(|found| found.map(Box::new).map(Self::Underdetermined)),
+            Rung::Cholesky(plan) => Tall::from_gram(options, design, plan, b)
+                .and_then(|found| found.map(|tall| Self::tall(tall, design)).transpose()),
+        };
+        match solver {
+            // The rungs work with squares, which can be out of range when the design is not.
+            Err(Error::Overflow { .. }) => Ok(None),
+            solver => solver,
+        }
+    }
+
     fn tall(tall: Tall<T>, design: &Design<'_, T>) -> Result<Self> {
         let preconditioner = tall.factor.in_user_units(&design.shifts().to_vec())?;
-        Ok(Self::Tall(Box::new(tall), Rc::new(preconditioner)))
+        Ok(Self::Tall(Box::new(tall), preconditioner))
     }
 
     /// Only a start in the row space leads the others to the shortest solution, so theirs is zero.
@@ -103,6 +143,22 @@ impl<'a, T: Scalar> Solver<'a, T> {
             }
             Self::Wide(wide) => wide.refine(options, start, b),
             Self::Iterative(iterative) => iterative.refine(options, design, start, b),
+            Self::Cgnr(cgnr) => cgnr.refine(options, design, start, b),
+            Self::Underdetermined(wide) => wide.refine(design, start, b),
+        }
+    }
+
+    /// Whether a rung's answer is as good as the planned method's would be.
+    fn has_succeeded(
+        &self,
+        options: &LeastSquares<T>,
+        design: &Design<'_, T>,
+        Candidate { summary, .. }: &Candidate<T>,
+    ) -> bool {
+        let near = Levels::new(options, design.total_dimensions().0, 0.0).near;
+        match self {
+            Self::Tall(..) => summary.backward_error <= near.max(summary.tolerance),
+            _ => summary.is_shortest && summary.backward_error <= summary.tolerance,
         }
     }
 
@@ -121,11 +177,19 @@ impl<'a, T: Scalar> Solver<'a, T> {
         may_redraw && options.max_iterations.is_none() && summary.backward_error > levels.near
     }
 
+    pub(crate) fn method(&self, plan: Plan) -> Method {
+        match self {
+            Self::Tall(tall, _) => tall.summary().method,
+            Self::Wide(_) => plan.method,
+            _ => Method::Iterative,
+        }
+    }
+
     pub(crate) fn preconditioner(&self) -> Option<&Preconditioner<T>> {
         match self {
             Self::Tall(_, preconditioner) => Some(preconditioner),
             Self::Wide(wide) => Some(&wide.in_user_units),
-            Self::Iterative(_) => None,
+            Self::Iterative(_) | Self::Cgnr(_) | Self::Underdetermined(_) => None,
         }
     }
 }

@@ -25,7 +25,7 @@ const WEAK_RIDGE: f64 = 1e-3;
 
 /// All of it is for the standardised design.
 pub(crate) struct Factor<T: Scalar> {
-    pub(crate) preconditioner: Preconditioner<T>,
+    pub(crate) preconditioner: Rc<Preconditioner<T>>,
     /// The penalty that goes with the preconditioner.
     pub(crate) penalty: Penalty<T>,
     /// As in [`Revealed`].
@@ -78,9 +78,24 @@ impl<T: Scalar> Factor<T> {
         Ok(revealed.map(|revealed| Self::plain(options, revealed)))
     }
 
+    /// From a triangular factor, with the ridge, that is known to have full rank.
+    pub(crate) fn of_full_rank(
+        options: &LeastSquares<T>,
+        preconditioner: Preconditioner<T>,
+        inverse_norm: f64,
+    ) -> Self {
+        let revealed = Revealed {
+            preconditioner,
+            null_space: None,
+            inverse_norm,
+            dropped: 0.0,
+        };
+        Self::plain(options, revealed)
+    }
+
     fn plain(options: &LeastSquares<T>, revealed: Revealed<T>) -> Self {
         Self {
-            preconditioner: revealed.preconditioner,
+            preconditioner: Rc::new(revealed.preconditioner),
             penalty: Penalty::new(options.ridge_term()),
             inverse_norm: revealed.inverse_norm,
             dropped: revealed.dropped,
@@ -128,7 +143,7 @@ impl<T: Scalar> Factor<T> {
         }
         let longest = stacked_norms.iter().copied().fold(0.0, f64::max);
         Ok(Some(Self {
-            preconditioner: Preconditioner::from_parts(stacked, norms.to_vec(), None),
+            preconditioner: Rc::new(Preconditioner::from_parts(stacked, norms.to_vec(), None)),
             penalty,
             inverse_norm: data.inverse_norm.min(longest / ridge.weight.sqrt()),
             dropped: data.dropped,
@@ -198,6 +213,11 @@ impl<T: Scalar> Factor<T> {
         }
     }
 
+    /// Whether `PP*` is the inverse of the normal matrix wherever the stand-in's Gram matrix is right.
+    pub(crate) fn inverts_stand_in(&self) -> bool {
+        self.weak_ridge.is_none()
+    }
+
     pub(crate) fn has_null_space(&self) -> bool {
         self.null_space.is_some()
     }
@@ -251,7 +271,14 @@ impl<T: Scalar> Factor<T> {
     }
 
     /// The preconditioner of the user's matrix `[1 A]`, which is the design times `[1 shiftᵀ; 0 I]`.
-    pub(crate) fn in_user_units(&self, shifts: &[T]) -> Result<Preconditioner<T>> {
+    pub(crate) fn in_user_units(&self, shifts: &[T]) -> Result<Rc<Preconditioner<T>>> {
+        match self.null_space.is_none() && shifts.iter().all(T::is_zero) {
+            true => Ok(self.preconditioner.clone()),
+            false => self.unshifted(shifts).map(Rc::new),
+        }
+    }
+
+    fn unshifted(&self, shifts: &[T]) -> Result<Preconditioner<T>> {
         let (ridge, standard) = (self.penalty.ridge, &self.preconditioner);
         let mut norms = standard.matrix_column_norms().to_vec();
         let mut factor = match &self.weak_ridge {

@@ -132,7 +132,8 @@ impl<T, D: Dimension> Fit<T, D> {
         self.summary.is_shortest
     }
 
-    /// The numerical rank, with the intercept and ridge. [`Method::Iterative`] does not find it.
+    /// The numerical rank, with the intercept and ridge. It is absent if you ask for
+    /// [`Method::Iterative`], or if [`Method::Auto`] was left with no other way than LSMR.
     pub fn rank(&self) -> Option<usize> {
         self.summary.rank
     }
@@ -142,7 +143,7 @@ impl<T, D: Dimension> Fit<T, D> {
         self.summary.method
     }
 
-    /// The steps of conjugate gradients or LSMR, or of Newton's method when the norm is not 2.
+    /// The steps of refinement or LSMR, or of Newton's method when the norm is not 2.
     pub fn iterations(&self) -> usize {
         self.summary.iterations
     }

@@ -11,6 +11,7 @@ use sketch_dense::{add_product, adjoint, norm, product};
 use crate::check::{Candidate, Evidence};
 use crate::design::Design;
 use crate::fit::Summary;
+use crate::plan::Steps;
 use crate::ridge::Ridge;
 use crate::shortest::{is_inflated, norm_range, scaled_length};
 use crate::targets::{as_column, divided};
@@ -23,6 +24,10 @@ const EVEN_COLUMNS: f64 = 4.0;
 const NULL_MARGIN: f64 = 2.0;
 /// A true entry is that small with about these odds. Beyond them, the shortest solution is not claimed.
 const ACCEPTED_ODDS: f64 = 1e-4;
+/// The backward error, in ε, at which LSMR counts as being as accurate as QR.
+const FULL_ACCURACY: f64 = 4.0;
+/// A probe needs about one digit in this many of those that a solve needs.
+const PROBE_SHARE: usize = 3;
 
 pub(crate) struct Iterative<T> {
     /// Of the design's columns, without the ridge.
@@ -35,6 +40,60 @@ pub(crate) struct Iterative<T> {
     reaches_shortest: bool,
     /// As the search for dependent columns saw it. A run that starts near its answer sees little.
     condition: f64,
+}
+
+/// A wide design of full rank, on which LSMR reaches the accuracy of QR sooner than a factor would.
+pub(crate) struct Underdetermined<T: Scalar> {
+    iterative: Iterative<T>,
+    /// With the tolerance of QR, and a limit on the steps.
+    options: LeastSquares<T>,
+}
+
+impl<T: Scalar> Underdetermined<T> {
+    /// `None` unless a random right-hand side is met within these steps, which shows the rank.
+    pub(crate) fn new(
+        options: &LeastSquares<T>,
+        design: &Design<'_, T>,
+        steps: Steps,
+    ) -> Result<Option<Self>> {
+        let limit = options.max_iterations.unwrap_or(steps.solving);
+        let options = LeastSquares {
+            tolerance: Some(options.tolerance.unwrap_or(FULL_ACCURACY * T::EPSILON)),
+            max_iterations: Some(limit),
+            ..options.clone()
+        };
+        let iterative = Iterative::new(&options, design)?;
+        if !iterative.reaches_shortest {
+            return Ok(None);
+        }
+        if options.ridge == 0.0 {
+            let mut rng = options.seed.child("null vector").rng();
+            let probe = Array1::from_shape_simple_fn(design.dimensions().0, || rng.gaussian::<T>());
+            let run = Krylov::for_design(&options)
+                .tolerance(ACCEPTED_ODDS / norm(&probe))
+                .max_iterations(steps.solving / PROBE_SHARE)
+                .solve_preconditioned(design, &probe, &iterative.own_units)?;
+            if run.residual_norm() > ACCEPTED_ODDS {
+                return Ok(None);
+            }
+        }
+        Ok(Some(Self { iterative, options }))
+    }
+
+    pub(crate) fn refine(
+        &self,
+        design: &Design<'_, T>,
+        start: Array2<T>,
+        b: ArrayView2<'_, T>,
+    ) -> Result<Candidate<T>> {
+        let mut candidate = self.iterative.refine(&self.options, design, start, b)?;
+        // The ridge's rows give the stacked matrix full rank.
+        candidate.summary.rank = Some(match self.options.ridge > 0.0 {
+            true => design.unknowns(),
+            false => design.dimensions().0,
+        });
+        Ok(candidate)
+    }
 }
 
 /// `x = P·z`, with `xⱼ = zⱼ/unitⱼ` and then `x₀ ← x₀ − meansᵀ·x`. That makes the column of ones
@@ -192,7 +251,7 @@ impl<T: Scalar> Iterative<T> {
         }
         summary.condition = summary
             .scaled_condition
-            .max(self.spread_of_user_columns(design));
+            .max(spread_of_user_columns(design, &self.norms));
         Ok(Candidate {
             solution,
             summary,
@@ -217,21 +276,21 @@ impl<T: Scalar> Iterative<T> {
         }
         krylov.solve_scaled(design, b, scaling, &self.norms)
     }
+}
 
-    /// The longest column of `[1 A]` over the shortest that is left after shifting. At full rank
-    /// the condition number is at least that.
-    fn spread_of_user_columns(&self, design: &Design<'_, T>) -> f64 {
-        let stacked = design.penalty.ridge.stacked_norms(&self.norms);
-        let (least, most) = norm_range(&stacked);
-        let largest_shift = design
-            .shifts()
-            .fold(0.0, |most: f64, shift| most.max(shift.modulus().as_f64()));
-        let spread = most.max(largest_shift * self.norms[0]) / least;
-        if design.access.is_matrix_free && spread < EVEN_COLUMNS {
-            1.0
-        } else {
-            spread
-        }
+/// The longest column of `[1 A]` over the shortest that is left after shifting. At full rank
+/// the condition number is at least that.
+pub(crate) fn spread_of_user_columns<T: Scalar>(design: &Design<'_, T>, norms: &[f64]) -> f64 {
+    let stacked = design.penalty.ridge.stacked_norms(norms);
+    let (least, most) = norm_range(&stacked);
+    let largest_shift = design
+        .shifts()
+        .fold(0.0, |most: f64, shift| most.max(shift.modulus().as_f64()));
+    let spread = most.max(largest_shift * norms[0]) / least;
+    if design.access.is_matrix_free && spread < EVEN_COLUMNS {
+        1.0
+    } else {
+        spread
     }
 }
 

@@ -19,11 +19,10 @@ use crate::{Fit, Method, OnePassSketch, Prepared, Sampling, driver, lp};
 /// `a` is any m × n [`Operator`], and is not copied. `b` is a vector of length m, or a matrix with
 /// one right-hand side in each column. If many `x` fit equally well, the shortest is returned.
 ///
-/// The backward error is refined to about machine epsilon, and the [`Fit`] says if it was not. A
-/// large tall problem costs 10 to 30 passes over `a` and a QR factorisation of a small multiple of
-/// n rows (Epperly, Meier and Nakatsukasa, "Fast randomized least-squares solvers can be just as
-/// accurate and stable as classical direct solvers"). Others get a direct solve if that is quicker.
-/// A sparse or matrix-free problem whose factor would not fit in memory gets LSMR, to `ε^¾`.
+/// The backward error is refined to about machine epsilon, and the [`Fit`] says if it was not
+/// (Epperly, Meier and Nakatsukasa, "Fast randomized least-squares solvers can be just as accurate
+/// and stable as classical direct solvers"). The preconditioner is the cheapest that works: see
+/// [`Method::Auto`]. If none works and no factor would fit in memory, LSMR runs to `ε^¾`.
 ///
 /// # Errors
 /// If `a` is empty, the shapes disagree, an entry is not finite, the operator fails, or the answer
@@ -332,6 +331,9 @@ impl<T: Scalar> LeastSquares<T> {
         Request {
             rows,
             unknowns,
+            targets: 1,
+            is_prepared: false,
+            has_cutoff: self.cutoff.is_some_and(|cutoff| cutoff > 0.0),
             is_wide,
             access: design.access,
             entry_bytes: size_of::<T>(),

@@ -1,7 +1,9 @@
 #![doc = include_str!("../README.md")]
 
 mod backward_error;
+mod cgnr;
 mod check;
+mod cholesky;
 mod conjugate_gradients;
 mod descent;
 mod design;

@@ -6,8 +6,9 @@ use std::fmt;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Method {
-    /// The quicker of `Precondition` and `Direct`, by a cost model; `Precondition` if a sketch or
-    /// size is given; `Iterative` for a sparse or matrix-free problem whose factor would not fit.
+    /// The quickest way to the accuracy of QR, by a cost model. It tries iteration and `Cholesky`
+    /// where they cost less, and goes on to `Precondition` or `Direct` if the matrix proves too ill
+    /// conditioned; to `Iterative` if no factor would fit. With a sketch or size it is `Precondition`.
     #[default]
     Auto,
     /// Sketch-and-precondition with refinement: full accuracy in 10 to 30 passes.
@@ -16,11 +17,15 @@ pub enum Method {
     SketchAndSolve,
     /// Householder QR, one band of rows at a time: full accuracy in `2mn²` operations.
     Direct,
-    /// LSMR, with no factor. Its passes grow with the condition number.
+    /// An iteration with no dense factor: LSMR, when you ask for it. Its passes grow with the
+    /// condition number.
     Iterative,
+    /// Refinement with the Cholesky factor of `A*A`: full accuracy in `mn²` operations and 3 to 5
+    /// passes. A matrix that is wide, matrix-free or too ill conditioned for it gets another method.
+    Cholesky,
 }
 
-/// Shows `auto`, `precondition`, `solve`, `direct` or `iterative`.
+/// Shows `auto`, `precondition`, `solve`, `direct`, `iterative` or `cholesky`.
 impl fmt::Display for Method {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.pad(match self {
@@ -29,6 +34,7 @@ impl fmt::Display for Method {
             Self::SketchAndSolve => "solve",
             Self::Direct => "direct",
             Self::Iterative => "iterative",
+            Self::Cholesky => "cholesky",
         })
     }
 }

@@ -9,7 +9,7 @@ use sketch_core::{Columns, Products, Result, Scalar};
 use crate::check::check;
 use crate::design::Design;
 use crate::driver::Solver;
-use crate::plan::{Plan, plan};
+use crate::plan::{Plan, Request, ladder, plan};
 use crate::targets::Targets;
 use crate::{Fit, LeastSquares};
 
@@ -36,8 +36,14 @@ pub struct Prepared<'a, T: Scalar> {
 
 impl<'a, T: Scalar> Prepared<'a, T> {
     pub(crate) fn new(options: &LeastSquares<T>, design: Design<'a, T>) -> Result<Self> {
-        let plan = plan(&options.request(&design))?;
-        let solver = Solver::factor(options, &design, plan, None)?;
+        let request = Request {
+            is_prepared: true,
+            ..options.request(&design)
+        };
+        let plan = plan(&request)?;
+        let on_rung = |rung| Solver::on_rung(options, &design, rung, None).transpose();
+        let cheaper = ladder(&request, plan).into_iter().find_map(on_rung);
+        let solver = cheaper.unwrap_or_else(|| Solver::factor(options, &design, plan, None))?;
         Ok(Self {
             options: options.clone(),
             design,
@@ -75,7 +81,7 @@ impl<T: Scalar> fmt::Debug for Prepared<'_, T> {
             formatter,
             "Prepared{:?} for {}",
             self.design.total_dimensions(),
-            self.plan.method
+            self.solver.method(self.plan)
         )
     }
 }

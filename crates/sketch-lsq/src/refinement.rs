@@ -5,7 +5,7 @@
 use std::cell::Cell;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
-use sketch_core::{Products, Progress, Result, Scalar};
+use sketch_core::{Operator, Products, Progress, Result, Scalar};
 use sketch_dense::{column_norms, norm, product};
 
 use crate::LeastSquares;
@@ -22,6 +22,8 @@ pub(crate) const MOST_STEPS: usize = 500;
 pub(crate) const LEAST_REDUCTION: f64 = 0.125;
 /// After the first round the gradient is mostly rounding, so its own noise may be undercut by this.
 const LATE_REDUCTION: f64 = 1e-3;
+/// With more right-hand sides, a pass costs as much as a factorisation, and polishing is not worth it.
+const MOST_POLISHED: usize = 8;
 
 /// The backward errors that decide when to stop.
 #[derive(Debug, Clone, Copy)]
@@ -115,9 +117,16 @@ pub(crate) struct Refined<T> {
 pub(crate) struct Refinement<'a, 'b, T: Scalar> {
     options: &'a LeastSquares<T>,
     pub(crate) design: &'a Design<'b, T>,
-    factor: &'a Factor<T>,
+    preconditioner: &'a dyn Operator<Elem = T>,
+    /// The dense factor that it inverts, if any.
+    factor: Option<&'a Factor<T>>,
+    /// Of the design's columns.
+    norms: &'a [f64],
+    /// Whether it is so good that a correction needs no conjugate gradients.
+    pub(crate) is_near_exact: bool,
     backward_error: BackwardError<'a, T>,
     pub(crate) levels: Levels,
+    most_steps: usize,
     steps: Cell<usize>,
 }
 
@@ -128,13 +137,42 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
         factor: &'a Factor<T>,
         targets: usize,
     ) -> Self {
-        let preconditioner = &factor.preconditioner;
+        let preconditioner = &*factor.preconditioner;
+        let levels = Levels::new(options, design.total_dimensions().0, factor.dropped);
         Self {
             options,
             design,
-            factor,
-            backward_error: BackwardError::new(preconditioner, targets),
-            levels: Levels::new(options, design.total_dimensions().0, factor.dropped),
+            preconditioner,
+            factor: Some(factor),
+            norms: preconditioner.matrix_column_norms(),
+            is_near_exact: false,
+            backward_error: BackwardError::new(preconditioner, targets).down_to(levels.aim),
+            levels,
+            most_steps: options.max_iterations.unwrap_or(MOST_STEPS),
+            steps: Cell::new(0),
+        }
+    }
+
+    /// With a preconditioner `P` for which no singular value of `design·P` is below 1, outside the
+    /// null space.
+    pub(crate) fn unfactored(
+        options: &'a LeastSquares<T>,
+        design: &'a Design<'b, T>,
+        preconditioner: &'a dyn Operator<Elem = T>,
+        norms: &'a [f64],
+        most_steps: usize,
+    ) -> Self {
+        let stacked_norms = design.penalty.ridge.stacked_norms(norms);
+        Self {
+            options,
+            design,
+            preconditioner,
+            factor: None,
+            norms,
+            is_near_exact: false,
+            backward_error: BackwardError::from_above(preconditioner, &stacked_norms, norms),
+            levels: Levels::new(options, design.total_dimensions().0, 0.0),
+            most_steps: options.max_iterations.unwrap_or(most_steps),
             steps: Cell::new(0),
         }
     }
@@ -150,16 +188,21 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
         // One round makes even a stable answer better row by row, but is not worth reading a file.
         let polishes = stage == Stage::Guessed
             && self.options.tolerance.is_none()
-            && !self.design.access.is_streamed;
+            && !self.design.access.is_streamed
+            && tracks.len() <= MOST_POLISHED;
         for round in 0..MOST_ROUNDS {
             let is_open = |track: &Track<T>| {
                 polishes && round == 0 || track.has_fallen || !track.is_finished(self.levels)
             };
-            let open: Vec<usize> = (0..tracks.len())
+            let mut open: Vec<usize> = (0..tracks.len())
                 .filter(|&column| is_open(&tracks[column]))
                 .collect();
             if open.is_empty() || self.steps_left() == 0 {
                 break;
+            }
+            // Copying most of a wide `b` would cost more than the products that it saves.
+            if tracks.len() > MOST_POLISHED && 2 * open.len() > tracks.len() {
+                open = (0..tracks.len()).collect();
             }
             let points: Vec<_> = open
                 .iter()
@@ -182,8 +225,8 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
             {
                 found = self.design.measure(&corrected, b)?;
             }
-            for (point, &column) in found.into_iter().zip(&open) {
-                let error = self.backward_error.at(&point, self.levels.near)?;
+            let errors = self.backward_error.at_each(&found, self.levels.near)?;
+            for ((point, error), &column) in found.into_iter().zip(errors).zip(&open) {
                 let visible = if self.is_sensitive() {
                     self.visible_change(&point)
                 } else {
@@ -213,28 +256,29 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
             Some(_) => intercept_alone(self.design, b, 2.0)?,
             None => vec![f64::INFINITY; b.ncols()],
         };
-        let track = |(best, ceiling): (Point<T>, f64)| {
-            Ok(Track {
-                error: self.backward_error.at(&best, self.levels.near)?,
-                best,
-                latest: None,
-                stalls: 0,
-                has_fallen: false,
-                ceiling: ceiling * (1.0 + self.levels.tolerance),
-            })
+        let points = self.design.measure(solution, b)?;
+        let errors = self.backward_error.at_each(&points, self.levels.near)?;
+        let track = |((best, error), ceiling): ((Point<T>, f64), f64)| Track {
+            error,
+            best,
+            latest: None,
+            stalls: 0,
+            has_fallen: false,
+            ceiling: ceiling * (1.0 + self.levels.tolerance),
         };
-        self.design
-            .measure(solution, b)?
+        Ok(points
             .into_iter()
+            .zip(errors)
             .zip(ceilings)
             .map(track)
-            .collect()
+            .collect())
     }
 
     /// Whether κ² times the gradient's rounding can be most of `x`. The backward error is then small
     /// for a fit that is visibly worse than the best, so the residual norm is watched as well.
     fn is_sensitive(&self) -> bool {
-        self.options.tolerance.is_none() && self.factor.inverse_norm.powi(2) * T::EPSILON > 1.0
+        let is_ill = |factor: &Factor<T>| factor.inverse_norm.powi(2) * T::EPSILON > 1.0;
+        self.options.tolerance.is_none() && self.factor.is_some_and(is_ill)
     }
 
     /// Moves each solution to the least residual along its last correction `δ`, where that matters,
@@ -246,11 +290,14 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
         after: &[Point<T>],
         solution: &mut Array2<T>,
     ) -> bool {
+        let Some(factor) = self.factor else {
+            return false;
+        };
         let mut has_moved = false;
         for ((before, after), mut x) in before.iter().zip(after).zip(solution.columns_mut()) {
             let correction = &after.solution - &before.solution;
             let change = norm(&product(
-                self.factor.preconditioner.factor(),
+                factor.preconditioner.factor(),
                 correction.view().insert_axis(Axis(1)),
             ));
             let (old, new) = (before.stacked_norm / change, after.stacked_norm / change);
@@ -271,7 +318,7 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
     }
 
     fn steps_left(&self) -> usize {
-        self.options.max_iterations.unwrap_or(MOST_STEPS) - self.steps.get()
+        self.most_steps - self.steps.get()
     }
 
     /// One round: each solution plus the `δ` with `A*A·δ = gradient`.
@@ -281,16 +328,46 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
         (stage, round): (Stage, usize),
         error: f64,
     ) -> Result<Array2<T>> {
-        let is_first = stage == Stage::Guessed && round == 0;
         let gather = |part: fn(&Point<T>) -> &Array1<T>| {
             let views: Vec<_> = points.iter().map(|point| part(point).view()).collect();
             ndarray::stack(Axis(1), &views).expect("the lengths are equal")
         };
         let gradients = self
-            .factor
             .preconditioner
             .adjoint_times(&gather(|point| &point.gradient))?;
-        let (starts, noise) = (column_norms(&gradients), self.noise()?);
+        let mut correction = if self.is_near_exact && !self.is_sensitive() {
+            self.count_step(error)?;
+            self.preconditioner.times(&gradients)?
+        } else {
+            self.iterate(
+                points,
+                &gradients,
+                stage == Stage::Guessed && round == 0,
+                error,
+            )?
+        };
+        let projector = self.design.penalty.projector.as_ref();
+        if let Some(projector) = projector.filter(|_| stage == Stage::Shortened) {
+            correction = projector.shortest(&correction);
+        }
+        Ok(gather(|point| &point.solution) + correction)
+    }
+
+    fn count_step(&self, error: f64) -> Result<()> {
+        let progress = Progress::new("refining", self.steps.get()).with_error(error);
+        self.steps.update(|steps| steps + 1);
+        self.options.monitor.report(progress)
+    }
+
+    /// The corrections by conjugate gradients, from the preconditioned gradients.
+    fn iterate(
+        &self,
+        points: &[&Point<T>],
+        gradients: &Array2<T>,
+        is_first: bool,
+        error: f64,
+    ) -> Result<Array2<T>> {
+        let (starts, noise) = (column_norms(gradients), self.noise()?);
         let goal = |column: usize, correction: ArrayView1<'_, T>| {
             let (point, start) = (points[column], starts[column]);
             let solution = &point.solution + &correction;
@@ -308,42 +385,28 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
             wanted.max(useful).min(start * LEAST_REDUCTION)
         };
         let normal = |directions: Array2<T>| {
-            self.options
-                .monitor
-                .report(Progress::new("refining", self.steps.get()).with_error(error))?;
-            self.steps.update(|steps| steps + 1);
+            self.count_step(error)?;
             let mut product = self.design.normal_product(&directions)?;
-            self.factor.hold_null_space(&directions, &mut product);
+            if let Some(factor) = self.factor {
+                factor.hold_null_space(&directions, &mut product);
+            }
             Ok((product, directions))
         };
         let solver = ConjugateGradients {
             normal: &normal,
             unknowns: self.design.unknowns(),
-            preconditioner: &self.factor.preconditioner,
+            preconditioner: self.preconditioner,
             goal: &goal,
             guesses_last_step: true,
             limit: self.steps_left(),
         };
-        let mut correction = solver.solve(&gradients)?.values;
-        if let Some(projector) = self
-            .design
-            .penalty
-            .projector
-            .as_ref()
-            .filter(|_| stage == Stage::Shortened)
-        {
-            correction = projector.shortest(&correction);
-        }
-        Ok(gather(|point| &point.solution) + correction)
+        Ok(solver.solve(gradients)?.values)
     }
 
     /// A change in `‖r‖` that matters, and is above its rounding: of that of the sum of `aⱼxⱼ`, a
     /// share of `1/√m` lies along `r`.
     fn visible_change(&self, point: &Point<T>) -> f64 {
-        let length = scaled_length(
-            point.solution.view(),
-            self.factor.preconditioner.matrix_column_norms(),
-        );
+        let length = scaled_length(point.solution.view(), self.norms);
         let rounding = SOLVER_ROUNDING * T::EPSILON * length
             / (self.design.total_dimensions().0 as f64).sqrt();
         rounding + T::EPSILON.sqrt() * point.stacked_norm
@@ -352,10 +415,10 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
     /// The typical rounding error in `P*A*r`, for `‖r‖ = 1`.
     fn noise(&self) -> Result<f64> {
         let mut rng = self.options.seed.child("rounding").rng();
-        let norms = self.factor.preconditioner.matrix_column_norms().iter();
+        let norms = self.norms.iter();
         let errors: Array1<T> = norms
             .map(|&norm| rng.sign::<T>() * T::from_f64(norm))
             .collect();
-        Ok(T::EPSILON / 4.0 * norm(&self.factor.preconditioner.adjoint_times(&errors)?))
+        Ok(T::EPSILON / 4.0 * norm(&self.preconditioner.adjoint_times(&errors)?))
     }
 }

@@ -29,12 +29,19 @@ pub(crate) struct Projector<T> {
 
 impl<T: Scalar> Projector<T> {
     pub(crate) fn new(null_space: &NullSpace<T>, weights: &[f64]) -> Option<Self> {
-        let basis = null_space.orthonormal_basis(weights)?;
+        Some(Self::from_basis(
+            null_space.orthonormal_basis(weights)?,
+            weights,
+        ))
+    }
+
+    /// From null vectors that are orthonormal once they are weighted.
+    pub(crate) fn from_basis(basis: Array2<T>, weights: &[f64]) -> Self {
         let weights = as_column::<T>(weights.iter().copied());
-        Some(Self {
+        Self {
             dual: &basis * &weights * &weights,
             basis,
-        })
+        }
     }
 
     /// `x − Q(W²Q)*x`; twice, since the result may be far shorter than the first one's rounding.
@@ -53,6 +60,12 @@ impl<T: Scalar> Projector<T> {
         add_product(&mut y, -T::one(), &self.dual, &coordinates);
         y
     }
+}
+
+/// The `‖Ax‖/‖x‖` that is rounding, for so many columns of unit length with this largest singular
+/// value. It is half of what the rank test of a factor allows, since that scales by powers of two.
+pub(crate) fn null_level<T: Scalar>(largest: f64, columns: usize) -> f64 {
+    T::EPSILON * (3.0 * largest).max((columns as f64).sqrt())
 }
 
 /// The weights under which a column longer than `cap` counts as if it had that length. The first

@@ -1,7 +1,5 @@
 //! Sketch-and-solve: minimise `‖Sb − SAx‖`, and estimate what that cost in residual.
 
-use std::rc::Rc;
-
 use ndarray::{Array1, Array2, ArrayView2, Axis, aview1, concatenate};
 use sketch_balance::{Precondition, calibration};
 use sketch_core::{Operator, Products, Progress, Real, Result, Scalar, Sketch};
@@ -202,7 +200,7 @@ impl<T: Scalar> Small<T> {
             },
             evidence: Evidence::Estimated,
             column_norms: self.factor.column_norms(),
-            preconditioner: Some(Rc::new(in_user_units)),
+            preconditioner: Some(in_user_units),
             is_spoilt: self.lost_rank,
         })
     }

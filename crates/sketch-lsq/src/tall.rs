@@ -1,4 +1,4 @@
-//! The steps for a tall design: factor it or a sketch of it, start, and refine.
+//! The steps for a tall design: factor it, its Gram matrix or a sketch of it, start, and refine.
 
 use std::rc::Rc;
 
@@ -11,15 +11,11 @@ use crate::check::{Candidate, Evidence, correlation};
 use crate::design::Design;
 use crate::factor::{Factor, split_factor};
 use crate::fit::Summary;
-use crate::plan::Plan;
+use crate::plan::{CholeskyPlan, Plan, carries_targets};
 use crate::redraw::{calibration, inconsistent, until_rank_is_kept};
 use crate::refinement::{Refinement, Stage};
 use crate::tsqr::triangular_factor;
-use crate::{LeastSquares, Method};
-
-/// Right-hand sides, beyond one for each unknown, that are factored along with the design. More
-/// would cost more than the passes that they save.
-const CARRIED_TARGETS: usize = 16;
+use crate::{LeastSquares, Method, cholesky};
 
 pub(crate) struct Tall<T: Scalar> {
     pub(crate) factor: Factor<T>,
@@ -30,6 +26,8 @@ pub(crate) struct Tall<T: Scalar> {
 enum Origin<T: Scalar> {
     /// The design itself, with the answer for right-hand sides that were factored along with it.
     Exact(Option<Array2<T>>),
+    /// Its Gram matrix, likewise.
+    Gram(Option<Array2<T>>),
     /// `scale·S·design`.
     Sketched {
         sketch: Sketch<T>,
@@ -52,6 +50,21 @@ impl<T: Scalar> Tall<T> {
         }
     }
 
+    /// `None` if the design is too ill conditioned for its Gram matrix.
+    pub(crate) fn from_gram(
+        options: &LeastSquares<T>,
+        design: &Design<'_, T>,
+        plan: CholeskyPlan,
+        b: Option<ArrayView2<'_, T>>,
+    ) -> Result<Option<Self>> {
+        let found = cholesky::factor(options, design, plan, b)?;
+        Ok(found.map(|(factor, solved)| Self {
+            factor,
+            origin: Origin::Gram(solved),
+            redraws: 0,
+        }))
+    }
+
     fn exact(
         options: &LeastSquares<T>,
         design: &Design<'_, T>,
@@ -60,7 +73,7 @@ impl<T: Scalar> Tall<T> {
     ) -> Result<Self> {
         let (rows, unknowns) = design.dimensions();
         let none = Array2::zeros((rows, 0));
-        let b = b.filter(|b| b.ncols() <= unknowns + CARRIED_TARGETS);
+        let b = b.filter(|b| carries_targets(unknowns, b.ncols()));
         let carried = b.as_ref().map_or(none.view(), |b| b.view());
         let both = triangular_factor(design, carried, plan.budget, &options.monitor)?;
         let (triangle, rotated) = split_factor(&both, unknowns);
@@ -117,8 +130,9 @@ impl<T: Scalar> Tall<T> {
     /// The best answer that costs no pass.
     pub(crate) fn start(&self, design: &Design<'_, T>, b: ArrayView2<'_, T>) -> Result<Array2<T>> {
         match &self.origin {
-            Origin::Exact(Some(solved)) => Ok(solved.clone()),
-            Origin::Exact(None) => Ok(Array2::zeros((design.unknowns(), b.ncols()))),
+            Origin::Exact(solved) | Origin::Gram(solved) => Ok(solved
+                .clone()
+                .unwrap_or_else(|| Array2::zeros((design.unknowns(), b.ncols())))),
             Origin::Sketched {
                 sketch,
                 scale,
@@ -140,6 +154,8 @@ impl<T: Scalar> Tall<T> {
     ) -> Result<Candidate<T>> {
         let projected = design.penalised_by(self.factor.penalty.clone());
         let mut refinement = Refinement::new(options, &projected, &self.factor, b.ncols());
+        refinement.is_near_exact =
+            !matches!(self.origin, Origin::Sketched { .. }) && self.factor.inverts_stand_in();
         let mut refined = refinement.run(start, b, Stage::Guessed)?;
         let (mut is_shortest, column_norms) = (true, self.factor.column_norms());
         if self.factor.has_null_space() {
@@ -192,10 +208,15 @@ impl<T: Scalar> Tall<T> {
     }
 
     pub(crate) fn summary(&self) -> Summary {
-        let size = match &self.origin {
-            Origin::Exact(_) => None,
-            Origin::Sketched { sketch, .. } => Some(sketch.size()),
-        };
-        self.factor.summary(size, self.redraws)
+        match &self.origin {
+            Origin::Exact(_) => self.factor.summary(None, 0),
+            Origin::Gram(_) => Summary {
+                method: Method::Cholesky,
+                ..self.factor.summary(None, 0)
+            },
+            Origin::Sketched { sketch, .. } => {
+                self.factor.summary(Some(sketch.size()), self.redraws)
+            }
+        }
     }
 }

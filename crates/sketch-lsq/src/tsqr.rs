@@ -13,6 +13,8 @@ use crate::design::Design;
 
 /// Entries in a band, so that it stays in cache between being gathered and being factored.
 const BAND_ENTRIES: usize = 1 << 19;
+/// A matrix in the first-level cache is gathered straight into the layout that QR needs.
+const SMALL_ENTRIES: usize = 1 << 12;
 /// Rows in a band for each column: so many that carrying `R` along costs little, or if memory is
 /// short as few as still make progress.
 const BAND_ASPECT: usize = 12;
@@ -61,11 +63,13 @@ impl<'a, 'b, T: Scalar> Bands<'a, 'b, T> {
             .min(budget / width)
             .max(width.saturating_mul(LEAST_BAND_ASPECT))
             .min(b.nrows());
-        let buffer = match design.a.as_storage() {
-            Some(Storage::Dense(dense)) if dense.strides()[0] == 1 => {
-                try_zeros("a band of rows", width, height)?.reversed_axes()
-            }
-            _ => try_zeros("a band of rows", height, width)?,
+        let is_column_major = match design.a.as_storage() {
+            Some(Storage::Dense(dense)) => dense.strides()[0] == 1 || dense.len() <= SMALL_ENTRIES,
+            _ => false,
+        };
+        let buffer = match is_column_major {
+            true => try_zeros("a band of rows", width, height)?.reversed_axes(),
+            false => try_zeros("a band of rows", height, width)?,
         };
         Ok(Self {
             design,

@@ -90,6 +90,7 @@ enum Method {
     Solve,
     Direct,
     Iterative,
+    Cholesky,
 }
 
 #[derive(Debug, Clone, Copy, ValueEnum)]
@@ -188,6 +189,7 @@ impl Lstsq {
             Method::Solve => sketch_lsq::Method::SketchAndSolve,
             Method::Direct => sketch_lsq::Method::Direct,
             Method::Iterative => sketch_lsq::Method::Iterative,
+            Method::Cholesky => sketch_lsq::Method::Cholesky,
         };
         let sampling = self.sampling.map(|sampling| match sampling {
             Sampling::Lewis => sketch_lsq::Sampling::Lewis,

@@ -11,7 +11,7 @@ use super::lanes::{CACHE_LINE, Lanes, add_scaled, lane_count, prefetch, vectoriz
 use super::steps;
 use crate::Scalar;
 
-/// Rows of a tile. With two vectors in each, its sums fill 12 of the 16 registers.
+/// Rows of a tile. With two vectors in each, its sums fill 12 of 16 registers, and with four 24 of 32.
 const TILE_ROWS: usize = 6;
 /// Terms summed at a time when a row's entries are contiguous, and when they are far apart.
 const NEAR_DEPTH: usize = 256;
@@ -69,7 +69,9 @@ fn add_tiles<T: Lanes, S: Simd, const NEAR: bool>(
             for terms in steps(outer.clone(), NEAR_DEPTH) {
                 let mut column = 0;
                 while column < width {
-                    let vectors = if column + 2 * lanes <= width { 2 } else { 1 };
+                    let is_roomy = const { S::REGISTER_COUNT >= 32 };
+                    let most = if is_roomy && height > 1 { 4 } else { 2 };
+                    let vectors = ((width - column) / lanes).min(most);
                     let tile = Tile {
                         a: a.as_ptr()
                             .wrapping_offset(row as isize * down + terms.start as isize * across),
@@ -85,6 +87,8 @@ fn add_tiles<T: Lanes, S: Simd, const NEAR: bool>(
                     // whose lengths were checked above.
                     unsafe {
                         match (height, vectors) {
+                            (_, 4) if is_roomy => tile.add::<S, TILE_ROWS, 4, NEAR>(simd),
+                            (_, 3) if is_roomy => tile.add::<S, TILE_ROWS, 3, NEAR>(simd),
                             (TILE_ROWS, 2) => tile.add::<S, TILE_ROWS, 2, NEAR>(simd),
                             (TILE_ROWS, _) => tile.add::<S, TILE_ROWS, 1, NEAR>(simd),
                             (_, 2) => tile.add::<S, 1, 2, NEAR>(simd),

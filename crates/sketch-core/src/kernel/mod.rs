@@ -5,6 +5,7 @@
 //! and parts are summed in order, so results repeat bit for bit.
 
 mod aligned;
+mod by_rows;
 mod dense_block;
 mod dense_vector;
 mod generated;
@@ -13,6 +14,7 @@ mod sign_dense;
 mod sign_panels;
 mod sign_sparse;
 mod sparse_block;
+mod sparse_vector;
 mod sweep;
 #[cfg(test)]
 mod tests;
@@ -25,11 +27,12 @@ use pulp::Arch;
 use sketch_dense::{Complex32, Complex64, run_tasks, select_for};
 use sprs::CsMat;
 
+pub use by_rows::ByRows;
 pub(crate) use generated::Fill;
 pub(crate) use sweep::Residual;
 
 use crate::family::{Independent, SignPattern, fill_independent};
-use crate::{Result, Scalar, Storage};
+use crate::{Result, Scalar, SparseView, Storage};
 
 type Multiply<T> = fn(Storage<'_, T>, bool, ArrayView2<'_, T>, ArrayViewMut2<'_, T>, bool);
 type AddGradient<T> = fn(Storage<'_, T>, ArrayView2<'_, T>, Residual<'_, T>, ArrayViewMut2<'_, T>);
@@ -45,6 +48,9 @@ pub(crate) struct Kernels<T> {
     pub(crate) add_sign_product: fn(&SignPattern, usize, Storage<'_, T>, ArrayViewMut2<'_, T>),
     pub(crate) add_generated_product: AddGenerated<T>,
     pub(crate) fill_independent: fn(&Independent, usize, ArrayViewMut2<'_, T>),
+    /// The sums of squares of the columns, unless a square is out of range.
+    pub(crate) column_squares: fn(SparseView<'_, T>) -> Option<Vec<f64>>,
+    pub(crate) by_rows: fn(SparseView<'_, T>) -> ByRows<T>,
     pub(crate) sparse_product: fn(&CsMat<T>, &CsMat<T>) -> CsMat<T>,
 }
 
@@ -59,6 +65,8 @@ macro_rules! instantiate {
             },
             add_generated_product: generated::add_generated_product,
             fill_independent,
+            column_squares: sparse_vector::column_squares,
+            by_rows: by_rows::copy,
             sparse_product: |left, right| left * right,
         };
     )*};

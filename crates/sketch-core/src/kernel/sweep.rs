@@ -5,13 +5,13 @@
 
 use std::ops::Range;
 
-use ndarray::{ArrayView2, ArrayViewMut2, Axis, Zip, s};
+use ndarray::{ArrayView2, ArrayViewMut2, Axis, Zip, aview1, s};
 use pulp::Arch;
-use sketch_dense::{Factor, add_product, product_into, thread_count};
+use sketch_dense::{Factor, add_product, inner, product_into, thread_count};
 
 use super::aligned::Aligned;
-use super::lanes::{Lanes, lane_count_of};
-use super::{dense_block, dense_vector, run_tasks, sparse_block, steps};
+use super::lanes::{CACHE_LINE, Lanes, lane_count_of};
+use super::{dense_block, dense_vector, run_tasks, sparse_block, sparse_vector, steps};
 use crate::{Scalar, Storage};
 
 /// Columns of the narrow block that one sweep takes.
@@ -20,6 +20,8 @@ const PANEL_BYTES: usize = 256;
 const WIDEST_BLOCK_BYTES: usize = 4 * PANEL_BYTES;
 /// A matrix this small is in cache, where the backend beats a second sweep.
 const CACHED_BYTES: usize = 4 << 20;
+/// A sweep over fewer entries would be mostly set-up.
+const SMALL_ENTRIES: usize = 1 << 10;
 /// A dense matrix is cut into tasks of this many rows, a few for each thread, so that a thread that
 /// falls behind holds up no other.
 const TASK_ROWS: usize = 8192;
@@ -29,9 +31,9 @@ const ROWS_PER_PARTIAL_SUM: usize = 2048;
 
 /// The middle of the fused pass, for a range of rows: it turns `A·x` into `W*·(b − W·A·x)`.
 pub(crate) struct Residual<'a, T> {
-    b: Option<ArrayView2<'a, T>>,
-    weights: Option<&'a [T]>,
-    kept: Option<ArrayViewMut2<'a, T>>,
+    pub(super) b: Option<ArrayView2<'a, T>>,
+    pub(super) weights: Option<&'a [T]>,
+    pub(super) kept: Option<ArrayViewMut2<'a, T>>,
 }
 
 impl<'a, T: Scalar> Residual<'a, T> {
@@ -84,7 +86,7 @@ impl<'a, T: Scalar> Residual<'a, T> {
     }
 
     /// Takes off the first `rows` rows.
-    fn take_rows(&mut self, rows: usize) -> Self {
+    pub(super) fn take_rows(&mut self, rows: usize) -> Self {
         let (b, weights, kept);
         (b, self.b) = self.b.map(|b| b.split_at(Axis(0), rows)).unzip();
         (weights, self.weights) = self.weights.map(|weights| weights.split_at(rows)).unzip();
@@ -158,7 +160,7 @@ pub(super) fn multiply<T: Lanes>(
     if !sweeps_rows && !add {
         out.fill(T::zero());
     }
-    for columns in steps(0..x.ncols(), PANEL_BYTES / size_of::<T>()) {
+    for columns in panels::<T>(x.ncols()) {
         let (x, out) = (
             x.slice(s![.., columns.clone()]),
             out.slice_mut(s![.., columns]),
@@ -189,11 +191,18 @@ pub(super) fn add_gradient<T: Lanes>(
 ) {
     let (rows, width) = (a.dim().0, x.ncols());
     let height = match a {
+        Storage::Dense(dense) if width == 1 && dense.len() <= SMALL_ENTRIES => {
+            return add_small_gradient(dense, x, residual, gradient);
+        }
         // The backend's products run at full speed on bands of this height.
         Storage::Dense(dense) if !has_dense_kernel(dense, width) => 4096,
+        Storage::Sparse(sparse) if sparse.is_csr() && width == 1 => {
+            let (x, gradient) = (x.column(0), gradient.column_mut(0));
+            return sparse_vector::add_gradient(sparse, x, residual, gradient);
+        }
         Storage::Sparse(sparse) if !sparse.is_csr() => rows,
         _ => {
-            for columns in steps(0..width, PANEL_BYTES / size_of::<T>()) {
+            for columns in panels::<T>(width) {
                 let x = x.slice(s![.., columns.clone()]);
                 let sweep = Sweep::new(arch, a.reborrow(), Some(x), columns.len(), (false, true));
                 let middle = Middle::Fuse(residual.part(0..rows, columns.clone()));
@@ -221,6 +230,40 @@ pub(super) fn add_gradient<T: Lanes>(
             true,
         );
     }
+}
+
+/// The same for one vector, column by column, with none of a sweep's set-up.
+fn add_small_gradient<T: Scalar>(
+    a: ArrayView2<'_, T>,
+    x: ArrayView2<'_, T>,
+    mut residual: Residual<'_, T>,
+    mut gradient: ArrayViewMut2<'_, T>,
+) {
+    let mut lines = vec![T::zero(); a.nrows()];
+    for (column, &weight) in a.columns().into_iter().zip(&x) {
+        Zip::from(&mut lines)
+            .and(column)
+            .for_each(|line, &entry| *line += entry * weight);
+    }
+    residual.update(0, unpacked(&mut lines, 1, 1));
+    for (column, sum) in a.columns().into_iter().zip(&mut gradient) {
+        *sum += match T::IS_COMPLEX {
+            true => inner(&column, &aview1(&lines)),
+            false => column.dot(&aview1(&lines)),
+        };
+    }
+}
+
+/// The columns of each sweep: whole cache lines, shared out evenly, since a narrow panel would wait
+/// for memory.
+fn panels<T>(width: usize) -> impl Iterator<Item = Range<usize>> {
+    let line = CACHE_LINE / size_of::<T>();
+    let (lines, count) = (
+        width.div_ceil(line),
+        (width * size_of::<T>()).div_ceil(PANEL_BYTES),
+    );
+    let edge = move |panel: usize| width.min(lines * panel / count * line);
+    (0..count).map(move |panel| edge(panel)..edge(panel + 1))
 }
 
 fn has_dense_kernel<T: Scalar>(dense: ArrayView2<'_, T>, width: usize) -> bool {

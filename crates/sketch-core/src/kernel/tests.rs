@@ -51,7 +51,12 @@ fn in_every_format<T: Scalar>(a: &Array2<T>, check: impl Fn(Arch, Storage<'_, T>
         triplets.add_triplet(row, column, entry);
     }
     let (csr, csc): (CsMat<T>, CsMat<T>) = (triplets.to_csr(), triplets.to_csc());
-    for arch in [Arch::new(), Arch::Scalar] {
+    let mut instruction_sets = vec![Arch::new(), Arch::Scalar];
+    #[cfg(target_arch = "x86_64")]
+    if let Arch::V4(_) = Arch::new() {
+        instruction_sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
+    }
+    for arch in instruction_sets {
         for dense in [
             a.view(),
             by_columns.view(),
@@ -175,6 +180,18 @@ fn sizes_that_span_bands_and_threads_match_the_schoolbook_sum() {
         check_signs::<f64>((140_001, 2), 67, 3);
         check_signs::<f32>((70_001, 5), 30_011, 8);
         check_sweeps::<f64>((50_021, 33), 1);
+    });
+}
+
+#[test]
+fn a_copy_by_rows_is_the_csr_form() {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(3).build();
+    pool.unwrap().install(|| {
+        for shape in [(0, 3), (3, 0), (1, 1), (37, 149), (140_001, 9)] {
+            let csr = CsMat::csr_from_dense(random::<f64>(shape.0, shape.1).view(), 0.0);
+            let copy = super::ByRows::new(csr.to_csc().view().into()).unwrap();
+            assert!(copy.view().to_owned() == csr, "{shape:?}");
+        }
     });
 }
 

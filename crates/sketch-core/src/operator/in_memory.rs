@@ -46,6 +46,10 @@ impl<T: Scalar> Operator for Storage<'_, T> {
     through_storage!(storage => storage.reborrow());
 }
 
+impl<T: Scalar> Operator for crate::ByRows<T> {
+    through_storage!(copy => Storage::Sparse(copy.view()));
+}
+
 impl<T: Scalar> Operator for ArrayRef2<T> {
     through_storage!(array => Storage::Dense(array.view()));
 }

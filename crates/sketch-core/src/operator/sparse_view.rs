@@ -177,6 +177,23 @@ impl<'a, T: Scalar> SparseView<'a, T> {
         }
     }
 
+    /// A CSR matrix from arrays that are known to describe one.
+    pub(crate) fn of_rows(
+        width: usize,
+        starts: &'a [u64],
+        columns: &'a [u32],
+        values: &'a [T],
+    ) -> Self {
+        Self {
+            by_rows: true,
+            lines: starts.len() - 1,
+            line_length: width,
+            starts: Indices::Long(starts),
+            positions: Indices::Medium(columns),
+            values,
+        }
+    }
+
     /// The same pattern with other values.
     pub(crate) fn with_values<'b>(&self, values: &'b [T]) -> SparseView<'b, T>
     where
@@ -195,6 +212,15 @@ impl<'a, T: Scalar> SparseView<'a, T> {
     #[inline(always)]
     pub(crate) fn span(&self, line: usize) -> Range<usize> {
         self.start(line)..self.start(line + 1)
+    }
+
+    /// Replaces the contents of `starts` by where these lines start, and where the last one ends.
+    pub(crate) fn copy_starts(&self, lines: Range<usize>, starts: &mut Vec<usize>) {
+        let first = self.starts.get(0);
+        starts.clear();
+        with_indices!(self.starts, all => {
+            starts.extend(all[lines.start..=lines.end].iter().map(|start| start.position() - first));
+        });
     }
 
     /// `parts` consecutive ranges of lines with about equal work.

@@ -4,6 +4,7 @@ use ndarray::{ArrayView2, ArrayViewMut2, Axis};
 use sketch_dense::{Complex64, column_norms, first_non_finite, run_tasks, thread_count};
 
 use super::{Kind, SparseView};
+use crate::kernel::kernels;
 use crate::{Error, Result, Scalar};
 
 /// Borrowed entries, dense or sparse. It is an [`Operator`](crate::Operator) itself.
@@ -92,7 +93,10 @@ impl<T: Scalar> Storage<'_, T> {
     pub(crate) fn norms_of_columns(&self) -> Vec<f64> {
         match self {
             Self::Dense(dense) => dense_column_norms(*dense),
-            Self::Sparse(sparse) => sparse_column_norms(*sparse, |_, value| value),
+            Self::Sparse(sparse) => match (kernels::<T>().column_squares)(*sparse) {
+                Some(squares) => squares.into_iter().map(f64::sqrt).collect(),
+                None => sparse_column_norms(*sparse, |_, value| value),
+            },
         }
     }
 }

@@ -4,14 +4,12 @@
 use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor as llt;
-use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::{evd, matmul, svd, triangular_solve};
 use faer::traits::ComplexField;
 use faer::{Accum, Conj, MatMut, MatRef, Par, Spec};
-use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis};
 
 use super::{Algorithm, Eigen, Svd, Triangle};
-use crate::storage::copy_in_tiles;
 use crate::{
     Error, Factor, Result, Scalar, run_tasks, thread_count, to_adjoint, zeros_column_major,
 };
@@ -23,9 +21,6 @@ pub(super) const LARGEST_UNCHECKED_ORDER: usize = 127;
 
 /// The iterations are mostly vector work, which gains from threads only on a large matrix.
 const SMALLEST_THREADED_ORDER: usize = 384;
-/// Rows of a tall matrix that are taken at a time, so that they stay in cache.
-const GRAM_BAND: usize = 512;
-const SMALLEST_TRANSPOSED_ORDER: usize = 128;
 /// Up to this many terms for each thread, a product is cut into strips for [`run_tasks`], which
 /// starts them sooner than faer would. In a larger one, faer's threads gain by sharing what they pack.
 const MOST_STRIP_TERMS: usize = 1 << 27;
@@ -103,51 +98,6 @@ pub(super) fn multiply<T: Native>(
         Axis(0) => multiply(out, part, b.view, Par::Seq),
         _ => multiply(out, a.view, part, Par::Seq),
     });
-}
-
-pub(super) fn lower_gram<T: Native>(a: ArrayView2<'_, T>) -> Array2<T> {
-    let (rows, order) = a.dim();
-    let threads = thread_count(a.len().saturating_mul(order) / 8);
-    if threads == 1 || rows < 4 * threads * order {
-        return gram_in_bands(a, parallelism(a.len().saturating_mul(order)));
-    }
-    let shares: Vec<_> = a
-        .axis_chunks_iter(Axis(0), rows.div_ceil(threads))
-        .collect();
-    run_tasks(shares, |share| gram_in_bands(share, Par::Seq))
-        .into_iter()
-        .reduce(|sum, part| sum + part)
-        .expect("the matrix has rows")
-}
-
-fn gram_in_bands<T: Native>(a: ArrayView2<'_, T>, threads: Par) -> Array2<T> {
-    let order = a.ncols();
-    let mut gram = zeros_column_major(order, order);
-    // faer does not pack its right factor, and is slow on one whose columns are widely strided.
-    let transposes = a.stride_of(Axis(0)) != 1 && order >= SMALLEST_TRANSPOSED_ORDER;
-    let mut buffer = zeros_column_major(if transposes { GRAM_BAND + 8 } else { 0 }, order);
-    for band in a.axis_chunks_iter(Axis(0), GRAM_BAND) {
-        let band = if transposes {
-            copy_in_tiles(buffer.slice_mut(s![..band.nrows(), ..]), band);
-            buffer.slice(s![..band.nrows(), ..])
-        } else {
-            band.view()
-        };
-        triangular::matmul_with_conj(
-            borrow_mut(gram.view_mut()),
-            BlockStructure::TriangularLower,
-            Accum::Add,
-            borrow(band.t()),
-            BlockStructure::Rectangular,
-            Conj::Yes,
-            borrow(band),
-            BlockStructure::Rectangular,
-            Conj::No,
-            T::one(),
-            threads,
-        );
-    }
-    gram
 }
 
 pub(super) fn substitute<T: Native>(

@@ -5,7 +5,7 @@
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2};
 use num_complex::{Complex32, Complex64};
 
-use crate::{Factor, Result, Scalar, select_for};
+use crate::{Action, Factor, GramColumns, GramSum, Result, Scalar, select_for};
 
 #[cfg_attr(
     any(feature = "openblas-static", feature = "openblas-system"),
@@ -16,6 +16,9 @@ use crate::{Factor, Result, Scalar, select_for};
     path = "faer.rs"
 )]
 mod chosen;
+mod sparse_cholesky;
+
+pub use sparse_cholesky::SparseCholesky;
 
 /// The backend in this build: `"faer"` or `"openblas"`.
 pub const BACKEND: &str = chosen::NAME;
@@ -41,14 +44,17 @@ pub(crate) enum Algorithm {
 
 pub(crate) type Svd<T> = (Array2<T>, Array1<<T as Scalar>::Real>, Array2<T>);
 pub(crate) type Eigen<T> = (Array1<<T as Scalar>::Real>, Array2<T>);
-type Qr<T> = (Array2<T>, Array2<T>);
+type Pair<T> = (Array2<T>, Array2<T>);
 /// `(out, add to it, weight, a, b)`.
 type Multiply<T> = fn(ArrayViewMut2<'_, T>, bool, T, Factor<'_, T>, Factor<'_, T>);
 
 /// The routines for one scalar type. Those that factor a square matrix take it column-major.
 pub(crate) struct Routines<T: Scalar> {
     pub(crate) multiply: Multiply<T>,
-    pub(crate) lower_gram: fn(ArrayView2<'_, T>) -> Array2<T>,
+    pub(crate) gram: fn(ArrayView2<'_, T>) -> Array2<T>,
+    pub(crate) add_to_gram: fn(&mut GramSum<T>, &[GramColumns<'_, T>]),
+    pub(crate) finish_gram: fn(GramSum<T>) -> Pair<T::Double>,
+    pub(crate) act_with_upper: fn(ArrayView2<'_, T>, Action, &mut [T]),
     /// `(matrix, its triangle, conjugate it, right-hand sides)`.
     pub(crate) substitute: fn(ArrayView2<'_, T>, Triangle, bool, ArrayViewMut2<'_, T>),
     pub(crate) cholesky_lower: fn(Array2<T>) -> Result<Array2<T>>,
@@ -57,7 +63,7 @@ pub(crate) struct Routines<T: Scalar> {
     pub(crate) ascending_eigen: fn(ArrayView2<'_, T>, Algorithm) -> Result<Eigen<T>>,
     pub(crate) svd_error: fn(ArrayView2<'_, T>, &Svd<T>) -> f64,
     pub(crate) eigen_error: fn(ArrayView2<'_, T>, &Eigen<T>) -> f64,
-    pub(crate) qr: fn(ArrayView2<'_, T>) -> Qr<T>,
+    pub(crate) qr: fn(ArrayView2<'_, T>) -> Pair<T>,
     pub(crate) qr_factor: fn(ArrayView2<'_, T>) -> Array2<T>,
 }
 
@@ -65,7 +71,10 @@ macro_rules! instantiate {
     ($($name:ident: $scalar:ty),*) => {$(
         static $name: Routines<$scalar> = Routines {
             multiply: chosen::multiply,
-            lower_gram: chosen::lower_gram,
+            gram: crate::gram::whole_gram,
+            add_to_gram: GramSum::add_block,
+            finish_gram: GramSum::totals_as,
+            act_with_upper: crate::triangle::act,
             substitute: chosen::substitute,
             cholesky_lower: chosen::cholesky_lower,
             square_svd: chosen::square_svd,

@@ -7,7 +7,7 @@ use ndarray_linalg::{
 };
 
 use super::{Algorithm, Eigen, Svd, Triangle};
-use crate::{Error, Factor, Result, Scalar, adjoint, product, to_column_major, zeros};
+use crate::{Error, Factor, Result, Scalar, to_column_major, zeros};
 
 pub(super) const NAME: &str = "openblas";
 pub(super) const OWNS_THREADS: bool = true;
@@ -45,10 +45,6 @@ pub(super) fn multiply<T: Native>(
         let (left, right) = (resolved(left, a.conjugated), resolved(right, b.conjugated));
         general_mat_mul(weight, &left, &right, T::one(), &mut out);
     }
-}
-
-pub(super) fn lower_gram<T: Native>(a: ArrayView2<'_, T>) -> Array2<T> {
-    product(adjoint(a), a)
 }
 
 /// A column-major copy with the strides that ndarray-linalg expects even of one row or column.

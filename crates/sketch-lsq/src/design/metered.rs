@@ -1,20 +1,23 @@
 //! Counting the passes over a matrix.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 
 use ndarray::{ArrayView2, ArrayViewMut2};
-use sketch_core::{BlockVisitor, Kind, Operator, Result, RowShare, Scalar, Storage};
+use sketch_core::{BlockVisitor, ByRows, Kind, Operator, Result, RowShare, Scalar, Storage};
 
 /// The user's operator, counting how often it is read. It hides no fast path.
 pub(crate) struct Metered<'a, T> {
     inner: Box<dyn Operator<Elem = T> + 'a>,
+    /// A copy of a CSC matrix, which then stands in for it.
+    by_rows: OnceCell<ByRows<T>>,
     passes: Cell<usize>,
 }
 
-impl<'a, T> Metered<'a, T> {
+impl<'a, T: Scalar> Metered<'a, T> {
     pub(crate) fn new(a: impl Operator<Elem = T> + 'a) -> Self {
         Self {
             inner: Box::new(a),
+            by_rows: OnceCell::new(),
             passes: Cell::new(0),
         }
     }
@@ -26,7 +29,27 @@ impl<'a, T> Metered<'a, T> {
     /// Counts one pass.
     pub(crate) fn read(&self) -> &(dyn Operator<Elem = T> + 'a) {
         self.passes.update(|passes| passes + 1);
-        &*self.inner
+        self.current()
+    }
+
+    /// Copies a CSC matrix by rows if that fits in `bytes`. The copy costs as much as four passes,
+    /// and makes each later one a third shorter.
+    pub(crate) fn keep_by_rows(&self, bytes: usize) {
+        let Some(Storage::Sparse(sparse)) = self.as_storage() else {
+            return;
+        };
+        let needed = sparse.values().len() * (size_of::<T>() + size_of::<u32>())
+            + sparse.dim().0.saturating_mul(size_of::<u64>());
+        if let Some(copy) = (needed <= bytes).then(|| ByRows::new(sparse)).flatten() {
+            self.by_rows.get_or_init(|| copy);
+        }
+    }
+
+    fn current(&self) -> &(dyn Operator<Elem = T> + 'a) {
+        match self.by_rows.get() {
+            Some(copy) => copy,
+            None => &*self.inner,
+        }
     }
 }
 
@@ -52,7 +75,7 @@ impl<T: Scalar> Operator for Metered<'_, T> {
         self.read().residual_gradient_into(x, b, residual, gradient)
     }
     fn as_storage(&self) -> Option<Storage<'_, T>> {
-        self.inner.as_storage()
+        self.current().as_storage()
     }
     fn kind(&self) -> Kind {
         self.inner.kind()

@@ -3,7 +3,9 @@
 //! The shift is applied to the entries. The scale is not, since dividing a column by a power of two
 //! changes no rounding: each method measures lengths, rank and error with columns of unit length.
 
+mod gram;
 mod metered;
+mod pass;
 mod shift;
 mod shifted;
 mod sketched;
@@ -18,12 +20,13 @@ use sketch_core::memory::{require_room, try_zeros};
 use sketch_core::{Operator, Products, Result, RowShare, Scalar, Scaled, Seed, require};
 use sketch_dense::{column_norms, first_non_finite};
 
+pub(crate) use self::gram::{FILLED_DENSITY, Gram};
 use self::metered::Metered;
+use self::pass::{Beside, Wanted};
 pub(crate) use self::shift::sampled_shifts;
 use self::shift::{Shift, extract, first_block_shifts, probed_shifts};
 use self::shifted::Shifted;
 pub(crate) use self::sweep::Point;
-use self::sweep::column_sums;
 use crate::LeastSquares;
 use crate::plan::{Access, DEFAULT_MEMORY, SKETCH_SHARE_OF_MEMORY};
 use crate::ridge::Penalty;
@@ -254,19 +257,12 @@ impl<'a, T: Scalar> Design<'a, T> {
         (slopes, of_extracted)
     }
 
-    /// Completes `out = design*·y`, whose other rows hold the body's product. `y` has the factors.
-    fn finish_adjoint(&self, y: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) -> Result<()> {
-        if self.intercept {
-            out.row_mut(0).assign(&column_sums(y));
+    /// The columns that are not in the [`body`](Self::body).
+    fn beside(&self) -> Beside<'_, T> {
+        Beside {
+            intercept: self.intercept,
+            extracted: self.extracted(),
         }
-        if let Some((columns, entries)) = self.extracted() {
-            let mut images = Array2::zeros((columns.len(), y.ncols()));
-            entries.apply_adjoint_into(y, images.view_mut())?;
-            for (&column, image) in columns.iter().zip(images.rows()) {
-                out.row_mut(self.first_slope() + column).assign(&image);
-            }
-        }
-        Ok(())
     }
 }
 
@@ -327,7 +323,7 @@ impl<T: Scalar> Operator for Design<'_, T> {
         let y = scaled.as_ref().map_or(y.view(), |scaled| scaled.view());
         self.body()?
             .apply_adjoint_into(y, out.slice_mut(s![self.first_slope().., ..]))?;
-        self.finish_adjoint(y, out)
+        self.beside().finish_adjoint(0..y.nrows(), y, out)
     }
 
     fn residual_gradient_into(
@@ -335,9 +331,10 @@ impl<T: Scalar> Operator for Design<'_, T> {
         x: ArrayView2<'_, T>,
         b: Option<ArrayView2<'_, T>>,
         residual: Option<ArrayViewMut2<'_, T>>,
-        gradient: ArrayViewMut2<'_, T>,
+        mut gradient: ArrayViewMut2<'_, T>,
     ) -> Result<()> {
-        self.fused_pass(&x, b, residual, gradient).map(drop)
+        gradient.assign(&self.fused_pass(&x, b, Wanted::Gradient, residual)?.gradient);
+        Ok(())
     }
 
     fn is_streamed(&self) -> bool {

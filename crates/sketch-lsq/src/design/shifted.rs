@@ -1,6 +1,7 @@
 //! A matrix whose columns are shifted as its blocks are read.
 
 use std::cell::OnceCell;
+use std::ops::Range;
 use std::rc::Rc;
 
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, s};
@@ -13,6 +14,9 @@ use sketch_core::{
 use super::metered::Metered;
 use super::shift::{Factors, Shift, has_weight, sampled_shifts, shifts_of_others};
 use super::tiles::Tiles;
+
+type UnshiftedVisitor<'a, T> =
+    dyn FnMut(Range<usize>, Storage<'_, T>, Option<&Shift<T>>) -> Result<()> + 'a;
 
 /// `A − 1·shiftᵀ`. A streamed matrix gets its shift from the first block
 /// that has any weight, so that finding it costs no pass.
@@ -45,6 +49,20 @@ impl<T: Scalar> Shifted<'_, T> {
         Some(Tiles {
             matrix,
             shifts: shift.values.view(),
+        })
+    }
+
+    /// One pass over the blocks of `A` as they are, each with the shift if that is known by then.
+    pub(super) fn visit_unshifted(&self, visit: &mut UnshiftedVisitor<'_, T>) -> Result<()> {
+        self.begin_pass()?;
+        row_blocks::visit(&*self.a, &mut |rows, block| {
+            if self.shift.get().is_none() && has_weight(self.factors(), rows.clone()) {
+                let factors = self
+                    .factors()
+                    .map(|factors| factors.slice_move(s![rows.clone()]));
+                self.settle(sampled_shifts(block, factors, self.share())?);
+            }
+            visit(rows, block, self.shift.get())
         })
     }
 
@@ -98,27 +116,19 @@ impl<T: Scalar> Operator for Shifted<'_, T> {
     }
 
     fn for_each_row_block(&self, visit: &mut BlockVisitor<'_, T>) -> Result<()> {
-        row_blocks::visit(&*self.a, &mut |rows, block| {
-            if self.shift.get().is_none() && has_weight(self.factors(), rows.clone()) {
-                let factors = self
-                    .factors()
-                    .map(|factors| factors.slice_move(s![rows.clone()]));
-                self.settle(sampled_shifts(block, factors, self.share())?);
+        self.visit_unshifted(&mut |rows, block, shift| match (
+            shift.filter(|shift| shift.changes_blocks()),
+            block,
+        ) {
+            (None, _) => visit(rows.start, block),
+            (Some(shift), Storage::Dense(dense)) => {
+                Centred::with_mean(dense, shift.values.clone())?
+                    .for_each_row_block(&mut |start, band| visit(rows.start + start, band))
             }
-            match (
-                self.shift.get().filter(|shift| shift.changes_blocks()),
-                block,
-            ) {
-                (None, _) => visit(rows.start, block),
-                (Some(shift), Storage::Dense(dense)) => {
-                    Centred::with_mean(dense, shift.values.clone())?
-                        .for_each_row_block(&mut |start, band| visit(rows.start + start, band))
-                }
-                (Some(shift), Storage::Sparse(sparse)) => visit(
-                    rows.start,
-                    Storage::Sparse(shifted_copy(sparse, shift).view().into()),
-                ),
-            }
+            (Some(shift), Storage::Sparse(sparse)) => visit(
+                rows.start,
+                Storage::Sparse(shifted_copy(sparse, shift).view().into()),
+            ),
         })
     }
 

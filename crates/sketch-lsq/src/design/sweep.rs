@@ -1,18 +1,11 @@
-//! The fused pass: residuals and gradients from one reading of the matrix.
+//! What one pass over the design finds at a solution.
 
-use std::ops::Range;
-
-use ndarray::{
-    Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, CowArray, aview1, s,
-};
-use sketch_core::memory::try_zeros;
-use sketch_core::{Complex64, Error, Kind, Operator, Result, Scalar, Scaled, row_blocks};
-use sketch_dense::{add_product, column_norms, first_non_finite};
+use ndarray::{Array1, Array2, ArrayRef2, ArrayView2, ArrayViewMut2, Axis, aview1, s};
+use sketch_core::{Error, Kind, Operator, Result, Scalar, Storage, row_blocks};
+use sketch_dense::{column_norms, first_non_finite};
 
 use super::Design;
-
-/// Rows that are summed apart before they join the total, to limit rounding.
-const ROWS_PER_PARTIAL_SUM: usize = 1024;
+use super::pass::{Block, Pass, Sums, Wanted};
 
 /// A candidate solution, with what one pass found at it.
 #[derive(Clone)]
@@ -41,7 +34,20 @@ impl<T: Scalar> Design<'_, T> {
         solution: &ArrayRef2<T>,
         b: ArrayView2<'_, T>,
     ) -> Result<Vec<Point<T>>> {
-        let (local_norms, gradient) = self.sweep(solution, Some(b))?;
+        self.points(solution, Some(b))
+    }
+
+    /// The same for `b = 0`.
+    pub(crate) fn measure_images(&self, x: &ArrayRef2<T>) -> Result<Vec<Point<T>>> {
+        self.points(x, None)
+    }
+
+    fn points(
+        &self,
+        solution: &ArrayRef2<T>,
+        b: Option<ArrayView2<'_, T>>,
+    ) -> Result<Vec<Point<T>>> {
+        let (local_norms, gradient) = self.sweep(solution, b, Wanted::Norms)?;
         let norms = self
             .share()
             .column_norms(&aview1(&local_norms).insert_axis(Axis(0)))?;
@@ -60,7 +66,7 @@ impl<T: Scalar> Design<'_, T> {
 
     /// `(A*A + ridge)·x`, in one pass.
     pub(crate) fn normal_product(&self, x: &ArrayRef2<T>) -> Result<Array2<T>> {
-        Ok(-self.sweep(x, None)?.1)
+        Ok(-self.sweep(x, None, Wanted::Gradient)?.1)
     }
 
     /// The local residual norms, and the whole gradients with the penalty's.
@@ -68,125 +74,77 @@ impl<T: Scalar> Design<'_, T> {
         &self,
         x: &ArrayRef2<T>,
         b: Option<ArrayView2<'_, T>>,
+        wanted: Wanted,
     ) -> Result<(Vec<f64>, Array2<T>)> {
-        let mut gradient = Array2::zeros(x.raw_dim());
-        let norms = self.fused_pass(x, b, None, gradient.view_mut())?;
+        let Sums {
+            norms,
+            mut gradient,
+        } = self.fused_pass(x, b, wanted, None)?;
         self.share().sum(&mut gradient)?;
-        gradient -= &self.penalty.gradient(x);
+        if self.penalty.ridge.is_present() {
+            gradient -= &self.penalty.gradient(x);
+        }
         match first_non_finite(&gradient) {
             None => Ok((norms, gradient)),
             Some(_) => Err(Error::Overflow { what: "a product" }),
         }
     }
 
-    /// `r = b − design·x` and `gradient = design*·r` over the local rows. It returns the norms of
-    /// `r` if there is a `b` and `r` is not kept. A streamed matrix is taken block by block, so no long vector is made.
+    /// `r = b − design·x` and `design*·r` over the local rows. Unless `r` is kept, it is made a band
+    /// or a block at a time.
     pub(super) fn fused_pass(
         &self,
         x: &ArrayRef2<T>,
         b: Option<ArrayView2<'_, T>>,
+        wanted: Wanted,
         mut kept: Option<ArrayViewMut2<'_, T>>,
-        mut gradient: ArrayViewMut2<'_, T>,
-    ) -> Result<Vec<f64>> {
-        let mut norms = vec![0.0_f64; x.ncols()];
-        let (wants_norms, wants_residual) =
-            (b.is_some() && kept.is_none(), b.is_some() || kept.is_some());
-        gradient.fill(T::zero());
-        let mut add = |rows: Range<usize>, block: &dyn Operator<Elem = T>| {
-            let b = b.map(|b| b.slice_move(s![rows.clone(), ..]));
-            let (residual, part) = self.fused_rows(block, rows.clone(), x, b, wants_residual)?;
-            gradient += &part;
-            if wants_norms {
-                let parts = norms.iter_mut().zip(column_norms(&residual));
-                parts.for_each(|(total, part)| *total = total.hypot(part));
-            }
-            if let Some(kept) = &mut kept {
-                kept.slice_mut(s![rows, ..]).assign(&residual);
-            }
-            Ok(())
-        };
-        let body = self.body()?;
-        if self.is_streamed() && body.kind() != Kind::MatrixFree && self.extracted().is_none() {
-            row_blocks::visit(body, &mut |rows, block| add(rows, &block))?;
-        } else {
-            add(0..self.dimensions().0, body)?;
-        }
-        Ok(norms)
-    }
-
-    /// The residual of these rows, which may be left empty if it is not wanted, and their gradient.
-    fn fused_rows(
-        &self,
-        block: &dyn Operator<Elem = T>,
-        rows: Range<usize>,
-        x: &ArrayRef2<T>,
-        b: Option<ArrayView2<'_, T>>,
-        wants_residual: bool,
-    ) -> Result<(Array2<T>, Array2<T>)> {
-        let factors = self
-            .factors
-            .as_ref()
-            .map(|factors| factors.slice(s![rows.clone(), ..]));
+    ) -> Result<Sums<T>> {
         let (slopes, of_extracted) = self.split_slopes(x);
-        let mut b = b.map(CowArray::from);
-        if self.intercept {
-            // The columns beside the body join the right-hand side.
-            let mut rest = try_zeros("the residual", rows.len(), x.ncols())?;
-            for (mut column, &intercept) in rest.columns_mut().into_iter().zip(x.row(0)) {
-                column.fill(-intercept);
-            }
-            if let Some((_, entries)) = self.extracted() {
-                add_product(&mut rest, -T::one(), entries, &of_extracted);
-            }
-            factors.inspect(|factors| rest *= factors);
-            b.inspect(|b| rest += b);
-            b = Some(rest.into());
+        let body = self.body()?;
+        let pass = Pass {
+            x: x.view(),
+            slopes: slopes.view(),
+            of_extracted: of_extracted.view(),
+            beside: self.beside(),
+            factors: self.factors.as_ref().map(|factors| factors.view()),
+            b: b.as_ref().map(|b| b.view()),
+            wanted,
+        };
+        let (rows, columns) = self.a.dimensions();
+        let held = self
+            .a
+            .as_storage()
+            .filter(|_| !self.is_streamed() && rows >= columns);
+        let shift = self
+            .shifted
+            .shift
+            .get()
+            .filter(|shift| shift.changes_blocks());
+        let has_long_vectors = self.intercept || wanted == Wanted::Norms;
+        if let Some(held) = held.filter(|held| has_long_vectors && has_bands(held, shift.is_some()))
+        {
+            self.a.read();
+            return pass.in_bands(held, shift.map(|shift| shift.values.view()), kept);
         }
-        let has_residual = wants_residual || self.intercept;
-        let height = if has_residual { rows.len() } else { 0 };
-        let mut residual = try_zeros("the residual", height, x.ncols())?;
-        let mut gradient = Array2::zeros(x.raw_dim());
-        let (b, kept) = (
-            b.as_ref().map(|b| b.view()),
-            has_residual.then(|| residual.view_mut()),
-        );
-        let of_slopes = gradient.slice_mut(s![self.first_slope().., ..]);
-        let is_whole_and_tall = !self.is_streamed() && rows.len() >= slopes.nrows();
-        match (
-            is_whole_and_tall.then(|| self.shifted.tiles()).flatten(),
-            b,
-            kept,
-            factors,
-        ) {
-            (Some(tiles), Some(b), Some(kept), factors) => {
-                tiles.residual_gradient_into(factors, slopes.view(), b, kept, of_slopes)?
-            }
-            (_, b, kept, None) => {
-                block.residual_gradient_into(slopes.view(), b, kept, of_slopes)?
-            }
-            (_, b, kept, Some(factors)) => Scaled::new(block)
-                .rows(factors.iter().copied())?
-                .residual_gradient_into(slopes.view(), b, kept, of_slopes)?,
+        if !self.is_streamed() || body.kind() == Kind::MatrixFree || self.extracted().is_some() {
+            return pass.over(Block::Plain(body), 0..rows, kept);
         }
-        if self.intercept {
-            let weighted = factors.map(|factors| &residual * &factors);
-            self.finish_adjoint(
-                weighted.as_ref().unwrap_or(&residual).view(),
-                gradient.view_mut(),
-            )?;
-        }
-        Ok((residual, gradient))
+        let mut sums = Sums::zeros(x.dim());
+        row_blocks::visit(body, &mut |rows, block| {
+            let kept = kept
+                .as_mut()
+                .map(|kept| kept.slice_mut(s![rows.clone(), ..]));
+            sums.add(&pass.over(Block::Plain(&block), rows, kept)?);
+            Ok(())
+        })?;
+        Ok(sums)
     }
 }
 
-/// The sum of each column.
-pub(crate) fn column_sums<T: Scalar>(block: ArrayView2<'_, T>) -> Array1<T> {
-    let sum = |column: ArrayView1<'_, T>| {
-        let parts = column.axis_chunks_iter(Axis(0), ROWS_PER_PARTIAL_SUM);
-        parts
-            .map(|part| part.sum().convert::<Complex64>())
-            .sum::<Complex64>()
-            .convert::<T>()
-    };
-    block.columns().into_iter().map(sum).collect()
+/// Whether a range of rows can be cut from the matrix, and shifted if need be.
+fn has_bands<T: Scalar>(held: &Storage<'_, T>, is_shifted: bool) -> bool {
+    match held {
+        Storage::Dense(_) => true,
+        Storage::Sparse(sparse) => sparse.is_csr() && !is_shifted,
+    }
 }

@@ -201,7 +201,7 @@ impl<T: Scalar> Newton<'_, '_, T> {
         let solver = ConjugateGradients {
             normal: &normal,
             unknowns: self.design.unknowns(),
-            preconditioner: &preconditioner,
+            preconditioner: &*preconditioner,
             goal: &|_, _: ArrayView1<'_, T>| goal,
             guesses_last_step: false,
             limit: MOST_STEPS,

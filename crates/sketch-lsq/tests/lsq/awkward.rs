@@ -21,6 +21,7 @@ fn solvers() -> Vec<Solver> {
     };
     vec![
         with(by(Method::Direct)),
+        with(by(Method::Cholesky)),
         with(by(Method::Precondition)),
         with(by(Method::Iterative)),
         Box::new(|a, b| Ok(LeastSquares::new().prepare(a)?.solve(&b)?.into_solution())),

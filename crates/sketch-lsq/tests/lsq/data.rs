@@ -69,7 +69,7 @@ fn every_nist_set_is_within_a_digit_of_householder_qr() {
     ];
     for (name, of_qr) in sets {
         let (a, b, certified) = nist(name);
-        for method in [Method::Auto, Method::Precondition] {
+        for method in [Method::Auto, Method::Precondition, Method::Cholesky] {
             for fit in [
                 by(method).solve(&a, &b).unwrap(),
                 by(method).solve(&to_sparse(&a), &b).unwrap(),

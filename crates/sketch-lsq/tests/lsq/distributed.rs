@@ -146,6 +146,8 @@ fn uneven_and_empty_shares_give_the_answer_of_one_process() {
     a.column_mut(5).fill(1.0);
     let choices = [
         by(Method::Auto),
+        by(Method::Cholesky),
+        by(Method::Cholesky).ridge(2.0),
         by(Method::Direct).ridge(2.0),
         by(Method::Precondition).size(100),
         by(Method::Iterative).ridge(2.0),
@@ -218,7 +220,12 @@ fn a_wide_matrix_is_solved_iteratively_and_other_modes_say_that_they_cannot() {
 fn a_bad_entry_is_named_by_its_row_in_the_whole_matrix() {
     let (mut a, b) = (random::<f64>(600, 3, 1), random_vector::<f64>(600, 2));
     a[[450, 1]] = f64::NAN;
-    for method in [Method::Direct, Method::Precondition, Method::Iterative] {
+    for method in [
+        Method::Direct,
+        Method::Precondition,
+        Method::Iterative,
+        Method::Cholesky,
+    ] {
         let results = solve_in_parts(&move |_| by(method), &a, &b, &[0, 200, 400, 600]);
         assert!(results.iter().all(|(fit, _)| fit.is_err()));
         assert!(
@@ -242,7 +249,12 @@ fn every_process_takes_the_same_shift_from_timestamps() {
         .intercept(true)
         .solve(&(&a - &a.row(0)), &b)
         .unwrap();
-    for method in [Method::Direct, Method::Precondition, Method::Iterative] {
+    for method in [
+        Method::Direct,
+        Method::Precondition,
+        Method::Iterative,
+        Method::Cholesky,
+    ] {
         let options = move |_| by(method).intercept(true);
         for (fit, _) in solve_in_parts(&options, &a, &b, &[0, 0, 1000, 1001, 3000]) {
             let fit = fit.unwrap();

@@ -11,9 +11,10 @@ use crate::oracle::{
 };
 use crate::table::Table;
 
-pub(crate) const FULL_METHODS: [Method; 4] = [
+pub(crate) const FULL_METHODS: [Method; 5] = [
     Method::Auto,
     Method::Direct,
+    Method::Cholesky,
     Method::Precondition,
     Method::Iterative,
 ];

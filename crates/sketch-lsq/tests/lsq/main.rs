@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod awkward;
+mod cholesky;
 mod data;
 mod descent;
 mod distributed;
@@ -14,6 +15,7 @@ mod own_family;
 mod problems;
 mod shifts;
 mod sketch_solve;
+mod sparse;
 mod streamed;
 mod table;
 mod tables;

@@ -29,7 +29,12 @@ fn check_every_option<T: Scalar>(rows: usize, columns: usize) {
         let residual = norm(
             &(Oracle::new(&design).residual(&b, &expected) * crate::oracle::widen(&all.sqrt())),
         );
-        for method in [Method::Direct, Method::Precondition, Method::Iterative] {
+        for method in [
+            Method::Direct,
+            Method::Precondition,
+            Method::Iterative,
+            Method::Cholesky,
+        ] {
             let mut options = by(method).intercept(intercept).ridge(ridge);
             if let Some(weights) = weights {
                 options = options.weights(weights.iter().copied());
@@ -193,6 +198,7 @@ fn a_sketch_that_loses_rank_is_replaced() {
 fn zero_on_either_side_gives_zero() {
     for method in [
         Method::Direct,
+        Method::Cholesky,
         Method::Precondition,
         Method::Iterative,
         Method::SketchAndSolve,
@@ -339,7 +345,7 @@ fn auto_picks_by_shape_and_memory() {
     );
     assert_eq!(
         (roomy.method(), tight.method()),
-        (Method::Precondition, Method::Iterative)
+        (Method::Cholesky, Method::Iterative)
     );
     assert_close(tight.solution(), roomy.solution(), 1e-9, "iterative");
 
@@ -348,7 +354,7 @@ fn auto_picks_by_shape_and_memory() {
         .ridge(1.0)
         .solve(&huge, &random_vector(60_000, 2))
         .unwrap();
-    assert!(fit.method() == Method::Iterative && fit.converged() && fit.rank().is_none());
+    assert!(fit.method() == Method::Iterative && fit.converged() && fit.rank() == Some(20_000));
 }
 
 #[test]
@@ -356,6 +362,7 @@ fn an_observer_can_cancel_every_method() {
     let (a, b) = (random::<f64>(3000, 5, 1), random_vector(3000, 2));
     for method in [
         Method::Direct,
+        Method::Cholesky,
         Method::Precondition,
         Method::Iterative,
         Method::SketchAndSolve,

@@ -50,7 +50,12 @@ fn a_large_matrix_with_every_column_shifted_is_right_in_both_layouts() {
         let centred = random::<f64>(rows, columns, 1).mapv(|entry| (entry * 1024.0).round());
         let (b, weights) = (random::<f64>(rows, 2, 2), Array1::linspace(0.5, 2.0, rows));
         let by_rows = &centred + 1e15;
-        for method in [Method::Direct, Method::Precondition, Method::Iterative] {
+        for method in [
+            Method::Direct,
+            Method::Cholesky,
+            Method::Precondition,
+            Method::Iterative,
+        ] {
             let plain = by(method).intercept(true);
             for options in [plain.clone(), plain.weights(weights.clone())] {
                 let expected = options.solve(&centred, &b).unwrap();

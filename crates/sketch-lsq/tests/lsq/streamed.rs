@@ -92,8 +92,13 @@ fn a_stream_gets_the_answer_of_memory_and_its_passes_are_counted() {
             random::<f64>(rows, columns, 1),
             random_vector::<f64>(rows, 2),
         );
-        let plain = [Method::Direct, Method::Precondition, Method::Iterative]
-            .map(|method| by(method).ridge(2.0));
+        let plain = [
+            Method::Direct,
+            Method::Precondition,
+            Method::Iterative,
+            Method::Cholesky,
+        ]
+        .map(|method| by(method).ridge(2.0));
         let others = [
             by(Method::SketchAndSolve).size(500).measure(false),
             by(Method::Auto).norm(3.0).tolerance(1e-13),
@@ -170,6 +175,7 @@ fn timestamps_are_shifted_in_the_first_pass() {
     };
     for method in [
         Method::Direct,
+        Method::Cholesky,
         Method::Precondition,
         Method::Iterative,
         Method::SketchAndSolve,

@@ -263,12 +263,15 @@ fn try_table<T: Real>(draw: u64, tally: &mut Tally) {
     };
     for (name, method) in [
         ("direct", Method::Direct),
+        ("cholesky", Method::Cholesky),
         ("precondition", Method::Precondition),
         ("iterative", Method::Iterative),
         ("sketch-and-solve", Method::SketchAndSolve),
     ] {
         trial.judge(name, options.clone().method(method).solve(a, &b));
     }
+    // With no room for a factor, a sparse table is left to the iterations.
+    trial.judge("no memory", options.clone().memory(1).solve(a, &b));
     trial.judge(
         "prepared",
         options.prepare(a).and_then(|prepared| prepared.solve(&b)),

@@ -1,0 +1,254 @@
+//! Gram matrices, summed over bands of rows.
+//!
+//! A band is packed once, into panels of columns that serve as both factors. Tiles of the upper
+//! triangle are summed in registers, in the band's precision, and then added to a total in `f64`.
+
+mod pack;
+#[cfg(test)]
+mod tests;
+mod tile;
+
+use std::ops::Range;
+
+use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, s};
+use pulp::Arch;
+
+use self::pack::Band;
+use self::tile::{MOST_LANES, MOST_TILE_ROWS, Packed, add_tiles};
+use crate::backend::routines;
+use crate::{Complex64, Real, Scalar, power_of_two_near, run_tasks, thread_count, zeros};
+
+/// Rows in a band: enough to hide the cost of adding a tile to the total, and few enough for the
+/// second-level cache. It is also the length of the longest sum in single precision.
+const BAND_ROWS: usize = 256;
+/// A thread gets a total of its own only for this many rows for each column, so that the totals
+/// stay small beside the matrix. Other threads share the rows and divide the triangle.
+const ROWS_PER_OWN_COLUMN: usize = 16;
+/// Rows that tell the size of a column's entries.
+const SIZED_ROWS: usize = 32;
+
+/// The Gram matrix `a* · a`, exactly Hermitian, in about half the work of a product.
+pub fn gram<T: Scalar>(a: &ArrayRef2<T>) -> Array2<T> {
+    (routines::<T>().gram)(a.view())
+}
+
+pub(crate) fn whole_gram<T: Scalar>(a: ArrayView2<'_, T>) -> Array2<T> {
+    let precision = match size_of::<T::Real>() {
+        4 => Precision::Single,
+        _ => Precision::Double,
+    };
+    let mut sum = GramSum::new(a.dim(), 0, precision, usize::MAX);
+    sum.scales = Some(Array1::ones(a.ncols()));
+    sum.add(&[GramColumns::plain(a)]);
+    let (mut gram, _) = sum.totals_as::<T>();
+    for row in 1..gram.nrows() {
+        let (above, mut below) = gram.view_mut().split_at(Axis(0), row);
+        let mirrored = below.row_mut(0).into_iter().zip(above.column(row));
+        mirrored.for_each(|(entry, upper)| *entry = upper.conjugate());
+    }
+    gram
+}
+
+/// The precision in which a band's products are summed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Precision {
+    /// Twice as quick. Columns are scaled into its range.
+    Single,
+    /// That of `f64`, whatever the type of the entries.
+    Double,
+}
+
+/// Some of the columns of a matrix: `diag(factors)·(entries − 1·shiftsᵀ)`.
+#[derive(Debug, Clone, Copy)]
+pub struct GramColumns<'a, T> {
+    /// Of any strides.
+    pub entries: ArrayView2<'a, T>,
+    /// One for each column.
+    pub shifts: Option<ArrayView1<'a, T>>,
+    /// One for each row.
+    pub factors: Option<ArrayView1<'a, T>>,
+}
+
+impl<'a, T: Scalar> GramColumns<'a, T> {
+    /// With no shifts or factors.
+    pub fn plain(entries: ArrayView2<'a, T>) -> Self {
+        Self {
+            entries,
+            shifts: None,
+            factors: None,
+        }
+    }
+
+    /// For each column, a power of two that brings a sample of its entries near 1.
+    fn scales(&self) -> impl Iterator<Item = T::Real> {
+        let step = self.entries.nrows().div_ceil(SIZED_ROWS).max(1);
+        (0..self.entries.ncols()).map(move |column| {
+            let shift = self.shifts.map_or(T::zero(), |shifts| shifts[column]);
+            let size = |row: usize| {
+                let factor = self.factors.map_or(T::one(), |factors| factors[row]);
+                ((self.entries[[row, column]] - shift) * factor).modulus()
+            };
+            let sizes = (0..self.entries.nrows()).step_by(step).map(size);
+            let largest = sizes.map(Real::as_f64).fold(0.0, f64::max);
+            T::Real::from_f64(power_of_two_near::<T>(largest).recip())
+        })
+    }
+}
+
+/// `A*·[A B]`, as blocks of rows arrive. A complex column is summed as two real ones.
+#[derive(Debug)]
+pub struct GramSum<T: Scalar> {
+    order: usize,
+    width: usize,
+    precision: Precision,
+    arch: Arch,
+    /// Of the columns of `[A B]`, from the first block.
+    scales: Option<Array1<T::Real>>,
+    /// One for each share of a block's rows. They are padded to whole tiles, and only the upper
+    /// triangle means anything.
+    totals: Vec<Array2<f64>>,
+}
+
+impl<T: Scalar> GramSum<T> {
+    const PARTS: usize = if T::IS_COMPLEX { 2 } else { 1 };
+
+    /// For an `A` that will have this shape, and a `B` of `targets` columns. At most `copies`
+    /// threads get a total of their own.
+    pub fn new(
+        (rows, order): (usize, usize),
+        targets: usize,
+        precision: Precision,
+        copies: usize,
+    ) -> Self {
+        let width = order + targets;
+        let shares = (rows / (ROWS_PER_OWN_COLUMN * order.max(1)))
+            .min(copies)
+            .clamp(1, Self::threads(rows, order, width));
+        let total = |_| {
+            zeros(
+                (Self::PARTS * order).next_multiple_of(MOST_TILE_ROWS),
+                (Self::PARTS * width).next_multiple_of(MOST_LANES),
+            )
+        };
+        Self {
+            order,
+            width,
+            precision,
+            arch: Arch::new(),
+            scales: (precision == Precision::Double).then(|| Array1::ones(width)),
+            totals: (0..shares).map(total).collect(),
+        }
+    }
+
+    fn threads(rows: usize, order: usize, width: usize) -> usize {
+        thread_count(
+            rows.saturating_mul(width)
+                .saturating_mul(order + MOST_LANES)
+                / 8,
+        )
+    }
+
+    /// Adds the rows that these columns have when they stand side by side.
+    ///
+    /// # Panics
+    /// If their heights differ, or their widths do not add up to that of `[A B]`.
+    pub fn add(&mut self, block: &[GramColumns<'_, T>]) {
+        (routines::<T>().add_to_gram)(self, block);
+    }
+
+    /// The upper triangle of `A*A`, with zeros below it, and `A*B`. Both are row-major.
+    pub fn finish(self) -> (Array2<T::Double>, Array2<T::Double>) {
+        (routines::<T>().finish_gram)(self)
+    }
+
+    pub(crate) fn add_block(&mut self, block: &[GramColumns<'_, T>]) {
+        let rows = block.first().map_or(0, |first| first.entries.nrows());
+        let width: usize = block.iter().map(|part| part.entries.ncols()).sum();
+        assert!(width == self.width && block.iter().all(|part| part.entries.nrows() == rows));
+        if rows == 0 || self.order == 0 {
+            return;
+        }
+        let scales = &*self
+            .scales
+            .get_or_insert_with(|| block.iter().flat_map(GramColumns::scales).collect());
+        let threads = Self::threads(rows, self.order, width);
+        let shares = self.totals.len().min(threads);
+        let mut tasks = Vec::new();
+        for (share, total) in self.totals.iter_mut().take(shares).enumerate() {
+            let rows = rows * share / shares..rows * (share + 1) / shares;
+            let slabs = equal_slabs(total.view_mut(), threads / shares);
+            tasks.extend(slabs.into_iter().map(|slab| (rows.clone(), slab)));
+        }
+        run_tasks(tasks, |(rows, slab)| match self.precision {
+            Precision::Single => add_bands::<T, f32>(self.arch, block, scales.view(), rows, slab),
+            Precision::Double => add_bands::<T, f64>(self.arch, block, scales.view(), rows, slab),
+        });
+    }
+
+    pub(crate) fn totals_as<U: Scalar>(mut self) -> (Array2<U>, Array2<U>) {
+        let (order, mut total) = (self.order, self.totals.swap_remove(0));
+        self.totals.drain(..).for_each(|other| total += &other);
+        let units: Vec<f64> = match &self.scales {
+            Some(scales) => scales.iter().map(|scale| scale.as_f64().recip()).collect(),
+            None => vec![1.0; self.width],
+        };
+        let (mut gram, mut cross) = (zeros(order, order), zeros(order, self.width - order));
+        for (row, &unit) in units.iter().enumerate().take(order) {
+            let line = |part: usize| total.row(Self::PARTS * row + part).to_slice();
+            let real = line(0).expect("the total is row-major");
+            let imaginary = line(Self::PARTS - 1).expect("the total is row-major");
+            let entry = |column: usize| match T::IS_COMPLEX {
+                true => Complex64::new(
+                    real[2 * column] + imaginary[2 * column + 1],
+                    f64::from(column != row) * (real[2 * column + 1] - imaginary[2 * column]),
+                ),
+                false => real[column].into(),
+            };
+            let parts = [
+                (row, gram.slice_mut(s![row, row..])),
+                (order, cross.row_mut(row)),
+            ];
+            for (first, out) in parts {
+                for (column, out) in (first..).zip(out.into_slice().unwrap_or_default()) {
+                    *out = (entry(column) * unit * units[column]).convert();
+                }
+            }
+        }
+        (gram, cross)
+    }
+}
+
+/// Some rows of a total, and the index of the first.
+type Slab<'a> = (usize, ArrayViewMut2<'a, f64>);
+
+/// At most `count` slabs, with about equal parts of the upper triangle.
+fn equal_slabs(mut total: ArrayViewMut2<'_, f64>, count: usize) -> Vec<Slab<'_>> {
+    let (height, width) = (total.nrows(), total.ncols() as f64);
+    let area = height as f64 * (2.0 * width - height as f64);
+    let (mut slabs, mut first) = (Vec::new(), 0);
+    for slab in 1..count {
+        let edge = width - (width * width - area * slab as f64 / count as f64).sqrt();
+        let edge = (edge as usize / MOST_TILE_ROWS * MOST_TILE_ROWS).min(height);
+        if edge > first {
+            let head;
+            (head, total) = total.split_at(Axis(0), edge - first);
+            slabs.push((std::mem::replace(&mut first, edge), head));
+        }
+    }
+    slabs.push((first, total));
+    slabs
+}
+
+fn add_bands<T: Scalar, P: Packed>(
+    arch: Arch,
+    block: &[GramColumns<'_, T>],
+    scales: ArrayView1<'_, T::Real>,
+    rows: Range<usize>,
+    (first, mut slab): Slab<'_>,
+) {
+    let mut band = Band::<T, P>::new(block, scales, rows.len().min(BAND_ROWS), first);
+    for start in rows.clone().step_by(BAND_ROWS) {
+        let panels = band.pack(arch, start..rows.end.min(start + BAND_ROWS));
+        add_tiles(arch, panels, first, slab.view_mut());
+    }
+}
