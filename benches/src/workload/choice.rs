@@ -190,19 +190,23 @@ fn compare(
 
 /// A whole solve against this project's QR factorisation of the matrix alone.
 fn small() -> Result<()> {
-    const CALLS: u32 = 2000;
+    const CALLS: u32 = 200;
+    const BATCHES: usize = 300;
     let (a, b, _) = sketch_gallery::least_squares::<f64>(100, 5, 1e2, 1e-2, 0)?.into_parts();
-    let microseconds = |call: &dyn Fn() -> bool| {
-        let batch = |_| {
+    let calls: [&dyn Fn() -> bool; 3] = [
+        &|| lstsq(black_box(&a), &b).is_ok_and(|fit| fit.converged()),
+        &|| black_box(sketch_dense::qr(black_box(&a))).is_ok(),
+        &|| black_box(sketch_dense::qr_factor(black_box(&a))).is_ok(),
+    ];
+    let mut microseconds = [f64::INFINITY; 3];
+    for _ in 0..BATCHES {
+        for (call, best) in calls.iter().zip(&mut microseconds) {
             let start = Instant::now();
-            assert!((0..CALLS).all(|_| call()));
-            (start.elapsed() / CALLS).as_secs_f64() * 1e6
-        };
-        (0..20).map(batch).fold(f64::INFINITY, f64::min)
-    };
-    let solve = microseconds(&|| lstsq(black_box(&a), &b).is_ok_and(|fit| fit.converged()));
-    let both = microseconds(&|| black_box(sketch_dense::qr(black_box(&a))).is_ok());
-    let triangle = microseconds(&|| black_box(sketch_dense::qr_factor(black_box(&a))).is_ok());
+            ensure!((0..CALLS).all(|_| call()), "a small solve failed");
+            *best = best.min(start.elapsed().as_secs_f64() * 1e6 / f64::from(CALLS));
+        }
+    }
+    let [solve, both, triangle] = microseconds;
     let verdict = if solve <= SMALL_TARGET * both {
         "met"
     } else {

@@ -5,9 +5,11 @@ use sketch_core::{Operator, Products, Scalar, Seed};
 use sketch_dense::{Action, act_with_upper, norm, run_tasks, thread_count};
 
 /// Products with an operator or its adjoint. A triangle's own norm needs fewer, since no verdict turns
-/// on a large value that they miss.
+/// on a large value that they miss. So does a small one's inverse, since a random start then has a
+/// large part in every direction.
 const PRODUCTS: usize = 8;
 const FEW_PRODUCTS: usize = 4;
+const SMALL_ORDER: usize = 16;
 
 /// The norms of an upper triangle and of its inverse, with each column divided by its unit. They
 /// are infinite if a product overflows.
@@ -58,7 +60,12 @@ pub(crate) fn inverse_norm<T: Scalar>(triangle: &Array2<T>, units: &[f64]) -> f6
 
 fn inverse_norm_from<T: Scalar>(start: Vec<T>, triangle: &Array2<T>, units: &[f64]) -> f64 {
     let units = || units.iter().copied().map(T::Real::from_f64);
-    power_steps(start, PRODUCTS, &|x, is_forward| {
+    let products = if start.len() <= SMALL_ORDER {
+        FEW_PRODUCTS
+    } else {
+        PRODUCTS
+    };
+    power_steps(start, products, &|x, is_forward| {
         if is_forward {
             act_with_upper(triangle, Action::Solve, x);
             multiply(x, units());

@@ -32,6 +32,8 @@ pub use scalar::{Real, Scalar};
 pub use solve::cholesky_of_upper;
 pub use solve::{cholesky, solve, solve_upper, solve_upper_adjoint, solve_upper_from_right};
 pub use spectral::{hermitian_eigen, singular_values, svd};
+#[doc(hidden)]
+pub use storage::copy_in_tiles;
 pub use storage::{to_column_major, to_row_major, zeros, zeros_column_major};
 #[doc(hidden)]
 pub use threads::reduce_row_bands;

@@ -62,7 +62,7 @@ fn contiguous_squares<T: Scalar>(entries: &[T], factor: f64) -> f64 {
 
 /// The Euclidean norm of each column.
 pub fn column_norms<T: Scalar>(a: &ArrayRef2<T>) -> Vec<f64> {
-    if a.stride_of(Axis(0)).abs() <= a.stride_of(Axis(1)).abs() {
+    if a.ncols() == 1 || a.stride_of(Axis(0)).abs() <= a.stride_of(Axis(1)).abs() {
         return a.axis_iter(Axis(1)).map(|column| norm(&column)).collect();
     }
     let mut squares = vec![0.0; a.ncols()];

@@ -29,17 +29,22 @@ pub fn to_column_major<T: Scalar>(a: &ArrayRef2<T>) -> Array2<T> {
     to_row_major(&a.t()).reversed_axes()
 }
 
-/// Copies between layouts in tiles that stay in cache.
-pub(crate) fn copy_in_tiles<T: Scalar>(mut to: ArrayViewMut2<'_, T>, from: ArrayView2<'_, T>) {
+/// `to = from`: along the contiguous lines if their layouts agree, and else in tiles that stay in cache.
+///
+/// # Panics
+/// If the shapes differ.
+pub fn copy_in_tiles<T: Scalar>(to: ArrayViewMut2<'_, T>, from: ArrayView2<'_, T>) {
     const TILE: usize = 64;
+    assert_eq!(to.dim(), from.dim(), "the shapes differ");
     let rows_are_near = |strides: &[isize]| strides[0].abs() < strides[1].abs();
-    if from.is_empty() || rows_are_near(to.strides()) == rows_are_near(from.strides()) {
-        return to.assign(&from);
-    }
+    let agree = rows_are_near(to.strides()) == rows_are_near(from.strides());
     let (mut to, from) = match rows_are_near(to.strides()) {
         true => (to.reversed_axes(), from.reversed_axes()),
         false => (to, from),
     };
+    if agree || from.is_empty() {
+        return to.assign(&from);
+    }
     let bands = to.axis_chunks_iter_mut(Axis(0), TILE);
     for (to, from) in bands.zip(from.axis_chunks_iter(Axis(0), TILE)) {
         transpose_band(to, from);

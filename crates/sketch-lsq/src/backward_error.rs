@@ -119,6 +119,15 @@ impl<'a, T: Scalar> BackwardError<'a, T> {
     }
 
     pub(crate) fn at_each(&self, points: &[Point<T>], far: f64) -> Result<Vec<f64>> {
+        self.within(points, self.negligible..far)
+    }
+
+    /// The same with no factorisation: an upper bound stands in for every estimate.
+    pub(crate) fn bound_each(&self, points: &[Point<T>], far: f64) -> Result<Vec<f64>> {
+        self.within(points, f64::INFINITY..far)
+    }
+
+    fn within(&self, points: &[Point<T>], wanted: Range<f64>) -> Result<Vec<f64>> {
         let whitened = self.inverse.map(|inverse| Whitened {
             inverse,
             points,
@@ -129,8 +138,8 @@ impl<'a, T: Scalar> BackwardError<'a, T> {
         for (place, (point, worst)) in points.iter().zip(&mut errors).enumerate() {
             let whitened = whitened.as_ref().map(|whitened| (whitened, place));
             for scaling in &self.scalings {
-                let enough = self.negligible.max(*worst);
-                *worst = worst.max(scaling.estimate(point, whitened, enough..far)?);
+                let enough = wanted.start.max(*worst);
+                *worst = worst.max(scaling.estimate(point, whitened, enough..wanted.end)?);
             }
         }
         Ok(errors)

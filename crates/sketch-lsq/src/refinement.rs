@@ -184,12 +184,12 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
         b: ArrayView2<'_, T>,
         stage: Stage,
     ) -> Result<Refined<T>> {
-        let mut tracks = self.first_tracks(&solution, b)?;
         // One round makes even a stable answer better row by row, but is not worth reading a file.
         let polishes = stage == Stage::Guessed
             && self.options.tolerance.is_none()
             && !self.design.access.is_streamed
-            && tracks.len() <= MOST_POLISHED;
+            && b.ncols() <= MOST_POLISHED;
+        let mut tracks = self.first_tracks(&solution, b, polishes)?;
         for round in 0..MOST_ROUNDS {
             let is_open = |track: &Track<T>| {
                 polishes && round == 0 || track.has_fallen || !track.is_finished(self.levels)
@@ -251,13 +251,22 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
         })
     }
 
-    fn first_tracks(&self, solution: &Array2<T>, b: ArrayView2<'_, T>) -> Result<Vec<Track<T>>> {
+    fn first_tracks(
+        &self,
+        solution: &Array2<T>,
+        b: ArrayView2<'_, T>,
+        polishes: bool,
+    ) -> Result<Vec<Track<T>>> {
         let ceilings = match self.options.tolerance {
             Some(_) => intercept_alone(self.design, b, 2.0)?,
             None => vec![f64::INFINITY; b.ncols()],
         };
         let points = self.design.measure(solution, b)?;
-        let errors = self.backward_error.at_each(&points, self.levels.near)?;
+        // A start that is sure to be improved on is not worth an exact estimate.
+        let errors = match polishes && self.takes_whole_steps() && self.steps_left() > 0 {
+            true => self.backward_error.bound_each(&points, self.levels.near)?,
+            false => self.backward_error.at_each(&points, self.levels.near)?,
+        };
         let track = |((best, error), ceiling): ((Point<T>, f64), f64)| Track {
             error,
             best,
@@ -272,6 +281,10 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
             .zip(ceilings)
             .map(track)
             .collect())
+    }
+
+    fn takes_whole_steps(&self) -> bool {
+        self.is_near_exact && !self.is_sensitive()
     }
 
     /// Whether κ² times the gradient's rounding can be most of `x`. The backward error is then small
@@ -335,7 +348,7 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
         let gradients = self
             .preconditioner
             .adjoint_times(&gather(|point| &point.gradient))?;
-        let mut correction = if self.is_near_exact && !self.is_sensitive() {
+        let mut correction = if self.takes_whole_steps() {
             self.count_step(error)?;
             self.preconditioner.times(&gradients)?
         } else {

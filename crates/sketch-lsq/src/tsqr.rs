@@ -7,7 +7,7 @@ use sketch_core::memory::try_zeros;
 use sketch_core::{
     Error, Kind, Monitor, Operator, Products, Progress, Result, Scalar, Storage, row_blocks,
 };
-use sketch_dense::qr_factor;
+use sketch_dense::{copy_in_tiles, qr_factor};
 
 use crate::design::Design;
 
@@ -100,8 +100,9 @@ impl<'a, 'b, T: Scalar> Bands<'a, 'b, T> {
                 .buffer
                 .slice_mut(s![self.filled..self.filled + count, ..]);
             let (mut left, mut right) = band.split_at(Axis(1), self.design.unknowns());
-            left.slice_mut(s![.., ..self.design.first_slope()])
-                .fill(T::one());
+            if self.design.intercept {
+                left.column_mut(0).fill(T::one());
+            }
             copy_rows(
                 &block,
                 done..done + count,
@@ -116,7 +117,12 @@ impl<'a, 'b, T: Scalar> Bands<'a, 'b, T> {
             if let Some(factors) = &self.design.factors {
                 left *= &factors.slice(s![rows.clone(), ..]);
             }
-            right.assign(&self.b.slice(s![rows.clone(), ..]));
+            match self.b.ncols() {
+                1 => right
+                    .column_mut(0)
+                    .assign(&self.b.slice(s![rows.clone(), 0])),
+                _ => copy_in_tiles(right, self.b.slice(s![rows.clone(), ..])),
+            }
             (done, self.filled, self.pending.end) = (done + count, self.filled + count, rows.end);
         }
         Ok(())
@@ -159,7 +165,7 @@ impl<'a, 'b, T: Scalar> Bands<'a, 'b, T> {
 
 fn copy_rows<T: Scalar>(block: &Storage<'_, T>, rows: Range<usize>, mut out: ArrayViewMut2<'_, T>) {
     match block {
-        Storage::Dense(dense) => out.assign(&dense.slice(s![rows, ..])),
+        Storage::Dense(dense) => copy_in_tiles(out, dense.slice(s![rows, ..])),
         Storage::Sparse(csr) => {
             out.fill(T::zero());
             csr.slice_lines(rows)

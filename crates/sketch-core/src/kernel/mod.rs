@@ -13,6 +13,7 @@ mod lanes;
 mod sign_dense;
 mod sign_panels;
 mod sign_sparse;
+mod small;
 mod sparse_block;
 mod sparse_vector;
 mod sweep;

@@ -5,13 +5,13 @@
 
 use std::ops::Range;
 
-use ndarray::{ArrayView2, ArrayViewMut2, Axis, Zip, aview1, s};
+use ndarray::{ArrayView2, ArrayViewMut2, Axis, Zip, s};
 use pulp::Arch;
-use sketch_dense::{Factor, add_product, inner, product_into, thread_count};
+use sketch_dense::{Factor, add_product, product_into, thread_count};
 
 use super::aligned::Aligned;
 use super::lanes::{CACHE_LINE, Lanes, lane_count_of};
-use super::{dense_block, dense_vector, run_tasks, sparse_block, sparse_vector, steps};
+use super::{dense_block, dense_vector, run_tasks, small, sparse_block, sparse_vector, steps};
 use crate::{Scalar, Storage};
 
 /// Columns of the narrow block that one sweep takes.
@@ -20,8 +20,6 @@ const PANEL_BYTES: usize = 256;
 const WIDEST_BLOCK_BYTES: usize = 4 * PANEL_BYTES;
 /// A matrix this small is in cache, where the backend beats a second sweep.
 const CACHED_BYTES: usize = 4 << 20;
-/// A sweep over fewer entries would be mostly set-up.
-const SMALL_ENTRIES: usize = 1 << 10;
 /// A dense matrix is cut into tasks of this many rows, a few for each thread, so that a thread that
 /// falls behind holds up no other.
 const TASK_ROWS: usize = 8192;
@@ -190,10 +188,21 @@ pub(super) fn add_gradient<T: Lanes>(
     mut gradient: ArrayViewMut2<'_, T>,
 ) {
     let (rows, width) = (a.dim().0, x.ncols());
+    if let Storage::Dense(dense) = a
+        && width == 1
+        && (1..=small::MOST_ENTRIES).contains(&dense.len())
+        && let Some(entries) = dense.to_slice().or(dense.reversed_axes().to_slice())
+        && let (Some(x), Some(sums)) = (x.to_slice(), gradient.as_slice_mut())
+    {
+        return small::add_gradient(
+            (entries, rows),
+            dense.is_standard_layout(),
+            x,
+            residual,
+            sums,
+        );
+    }
     let height = match a {
-        Storage::Dense(dense) if width == 1 && dense.len() <= SMALL_ENTRIES => {
-            return add_small_gradient(dense, x, residual, gradient);
-        }
         // The backend's products run at full speed on bands of this height.
         Storage::Dense(dense) if !has_dense_kernel(dense, width) => 4096,
         Storage::Sparse(sparse) if sparse.is_csr() && width == 1 => {
@@ -229,28 +238,6 @@ pub(super) fn add_gradient<T: Lanes>(
             gradient.view_mut(),
             true,
         );
-    }
-}
-
-/// The same for one vector, column by column, with none of a sweep's set-up.
-fn add_small_gradient<T: Scalar>(
-    a: ArrayView2<'_, T>,
-    x: ArrayView2<'_, T>,
-    mut residual: Residual<'_, T>,
-    mut gradient: ArrayViewMut2<'_, T>,
-) {
-    let mut lines = vec![T::zero(); a.nrows()];
-    for (column, &weight) in a.columns().into_iter().zip(&x) {
-        Zip::from(&mut lines)
-            .and(column)
-            .for_each(|line, &entry| *line += entry * weight);
-    }
-    residual.update(0, unpacked(&mut lines, 1, 1));
-    for (column, sum) in a.columns().into_iter().zip(&mut gradient) {
-        *sum += match T::IS_COMPLEX {
-            true => inner(&column, &aview1(&lines)),
-            false => column.dot(&aview1(&lines)),
-        };
     }
 }
 

@@ -85,7 +85,7 @@ pub(crate) struct Sample {
 /// The rungs below `plan`, from the cheapest up.
 pub(crate) fn ladder(request: &Request, plan: Plan) -> Vec<Rung> {
     let is_free = matches!(request.method, Method::Auto | Method::Cholesky);
-    if !is_free || request.has_own_sketch() || request.access.is_matrix_free {
+    if !is_free || request.is_small() || request.has_own_sketch() || request.access.is_matrix_free {
         return Vec::new();
     }
     let planned_cost = match plan.method {

@@ -23,6 +23,8 @@ pub(crate) const SKETCH_SHARE_OF_MEMORY: f64 = 0.25;
 const SKETCH_SHARE_OF_ENTRIES: f64 = 0.1;
 /// Entries that are few enough to copy whatever the size of the matrix.
 pub(crate) const FEW_ENTRIES: usize = 1 << 21;
+/// Entries that QR factors in a few microseconds.
+const SMALL_ENTRIES: usize = 1 << 11;
 /// Sketch sizes are multiples of the short side. Smaller ones than the first converge too slowly.
 const ASPECTS: [usize; 13] = [4, 6, 8, 12, 16, 20, 24, 32, 48, 64, 128, 256, 1024];
 /// Further rows, without which a sketch of very few columns often distorts them badly.
@@ -99,11 +101,15 @@ pub(crate) struct Plan {
 }
 
 pub(crate) fn plan(request: &Request) -> Result<Plan> {
-    let size = request.size.unwrap_or_else(|| request.quickest_size());
+    let size = match request.is_small() {
+        true => request.sides().1.saturating_mul(ASPECTS[0]) + OVERSAMPLING,
+        false => request.size.unwrap_or_else(|| request.quickest_size()),
+    };
     let has_divided_factor = request.is_wide && request.access.is_distributed;
     let method = match request.method {
         Method::Auto | Method::Cholesky if has_divided_factor => Method::Iterative,
         Method::Auto | Method::Cholesky if request.has_own_sketch() => Method::Precondition,
+        Method::Auto if request.is_small() => Method::Direct,
         Method::Auto | Method::Cholesky => request.quickest_method(size),
         Method::Direct | Method::Precondition if has_divided_factor => {
             return Err(Error::unsupported(
@@ -129,6 +135,14 @@ pub(crate) fn carries_targets(unknowns: usize, targets: usize) -> bool {
 }
 
 impl Request {
+    /// Whether the choice is ours, and weighing it would cost more than it could save.
+    fn is_small(&self) -> bool {
+        self.method == Method::Auto
+            && !self.has_own_sketch()
+            && self.memory.is_none()
+            && self.rows.saturating_mul(self.unknowns) <= SMALL_ENTRIES
+    }
+
     fn has_own_sketch(&self) -> bool {
         self.largest_size.is_some() || self.size.is_some()
     }
@@ -157,7 +171,7 @@ impl Request {
             .min(self.sketch_budget());
         let size_for = |aspect: usize| order.saturating_mul(aspect).saturating_add(OVERSAMPLING);
         let fits = |&size: &usize| size as f64 * order as f64 <= budget && size <= long;
-        let sizes = ASPECTS.into_iter().map(size_for).filter(fits);
+        let sizes = ASPECTS.into_iter().map(size_for).take_while(fits);
         let quickest = sizes.min_by(|&one, &other| {
             self.sketched_cost(one)
                 .total_cmp(&self.sketched_cost(other))
