@@ -42,6 +42,7 @@ class Problem:
 def geqrt(problem: Problem) -> Callable[[], Array]:
     """Blocked QR of [A b], which is twice as quick as gels on a tall matrix."""
     # LAPACK destroys its input. The copy that a caller needs is not counted against it.
+    assert problem.b is not None
     both = np.asfortranarray(np.column_stack([problem.a, problem.b]))
     (factor,) = scipy.linalg.get_lapack_funcs(("geqrt",), (both,))
     order = problem.a.shape[1]

@@ -19,6 +19,8 @@ const LSMR: Peer = Peer {
 const ENTRIES_IN_A_ROW: usize = 10;
 /// The relative distance within which our solution must match the peer's.
 const AGREEMENT: f64 = 1e-10;
+/// Each step finds a digit or more of the judge's estimate on these matrices.
+const JUDGING_STEPS: usize = 4;
 
 pub(super) fn run(arena: &Arena) -> Result<()> {
     for shape in [(1_000_000, 2000), (500_000, 8000)] {
@@ -52,17 +54,25 @@ pub(super) fn run(arena: &Arena) -> Result<()> {
     Ok(())
 }
 
-/// Stewart's upper bound `‖A*r‖/(‖A‖_F‖r‖)`. It shares no product with the solver.
+/// The Karlson–Waldén estimate `‖(A*A + ω²)^(−1/2) A*r‖/(‖A‖_F‖x‖)`, by conjugate gradients on
+/// columns of unit length. It shares no product with the solver.
 fn backward_error(a: &Sparse, b: &Array1<f64>, x: ArrayView1<'_, f64>) -> f64 {
-    let (mut gradient, mut squares) = (Array1::<f64>::zeros(x.len()), 0.0);
-    for (row, b) in a.outer_iterator().zip(b) {
-        let residual = b - row
-            .iter()
-            .map(|(column, value)| value * x[column])
-            .sum::<f64>();
-        row.iter()
-            .for_each(|(column, value)| gradient[column] += value * residual);
-        squares += residual * residual;
+    let residual = b - &(a * &x);
+    let damping = (norm(&residual) / norm(&x)).powi(2);
+    let mut diagonal = Array1::from_elem(x.len(), damping);
+    a.iter()
+        .for_each(|(value, (_, column))| diagonal[column as usize] += value * value);
+    let mut left: Array1<f64> = &a.transpose_view() * &residual;
+    let mut direction = &left / &diagonal;
+    let (mut size, mut square) = (left.dot(&direction), 0.0);
+    for _ in 0..JUDGING_STEPS {
+        let image = &a.transpose_view() * &(a * &direction) + damping * &direction;
+        let step = size / direction.dot(&image);
+        square += step * size;
+        left.scaled_add(-step, &image);
+        let (scaled, before) = (&left / &diagonal, size);
+        size = left.dot(&scaled);
+        direction = scaled + size / before * direction;
     }
-    norm(&gradient) / (norm(&aview1(a.data())) * f64::sqrt(squares))
+    square.sqrt() / (norm(&aview1(a.data())) * norm(&x))
 }

@@ -46,16 +46,22 @@ pub(crate) fn solve_accurately<T: Scalar>(
     };
     let plan = plan(&request)?;
     for rung in ladder(&request, plan) {
-        if let Some(solver) = Solver::on_rung(options, design, rung, Some(b))? {
-            match solver.refine(options, design, solver.start(design, b)?, b) {
-                Ok(candidate) if solver.has_succeeded(options, design, &candidate) => {
-                    return Ok(candidate);
-                }
-                Ok(_) | Err(Error::Overflow { .. }) => {}
-                Err(error) => return Err(error),
-            }
+        if let Some(solver) = Solver::on_rung(options, design, rung, Some(b))?
+            && let Some(candidate) = solver.try_to_solve(options, design, b)?
+        {
+            return Ok(candidate);
         }
     }
+    solve_as_planned(options, design, plan, b)
+}
+
+/// By the method that suits any matrix.
+pub(crate) fn solve_as_planned<T: Scalar>(
+    options: &LeastSquares<T>,
+    design: &Design<'_, T>,
+    plan: Plan,
+    b: ArrayView2<'_, T>,
+) -> Result<Candidate<T>> {
     let solver = Solver::factor(options, design, plan, Some(b))?;
     let start = solver.start(design, b)?;
     let candidate = solver.refine(options, design, start, b)?;
@@ -148,18 +154,26 @@ impl<'a, T: Scalar> Solver<'a, T> {
         }
     }
 
-    /// Whether a rung's answer is as good as the planned method's would be.
-    fn has_succeeded(
+    /// A rung's answer, if it is as good as the planned method's would be.
+    pub(crate) fn try_to_solve(
         &self,
         options: &LeastSquares<T>,
         design: &Design<'_, T>,
-        Candidate { summary, .. }: &Candidate<T>,
-    ) -> bool {
-        let near = Levels::new(options, design.total_dimensions().0, 0.0).near;
-        match self {
-            Self::Tall(..) => summary.backward_error <= near.max(summary.tolerance),
+        b: ArrayView2<'_, T>,
+    ) -> Result<Option<Candidate<T>>> {
+        let candidate = match self.refine(options, design, self.start(design, b)?, b) {
+            Err(Error::Overflow { .. }) => return Ok(None),
+            candidate => candidate?,
+        };
+        let (summary, rows) = (&candidate.summary, design.total_dimensions().0);
+        let is_good = match self {
+            Self::Tall(..) => {
+                summary.backward_error
+                    <= Levels::new(options, rows, 0.0).near.max(summary.tolerance)
+            }
             _ => summary.is_shortest && summary.backward_error <= summary.tolerance,
-        }
+        };
+        Ok(is_good.then_some(candidate))
     }
 
     /// Whether a tall sketch kept the rank but was too poor to converge with, and may be replaced.

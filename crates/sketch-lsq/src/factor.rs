@@ -21,7 +21,7 @@ const CORRECTIONS: usize = 8;
 const SEMINORMAL_TOLERANCE: f64 = 1e-3;
 /// Rounding moves `x` along a null vector by about `ε‖column‖²/ridge` of the residual. Above this,
 /// the ridge is too weak to be left to hold it.
-const WEAK_RIDGE: f64 = 1e-3;
+pub(crate) const WEAK_RIDGE: f64 = 1e-3;
 
 /// All of it is for the standardised design.
 pub(crate) struct Factor<T: Scalar> {

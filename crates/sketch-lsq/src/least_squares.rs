@@ -333,6 +333,7 @@ impl<T: Scalar> LeastSquares<T> {
             unknowns,
             targets: 1,
             is_prepared: false,
+            max_iterations: self.max_iterations,
             has_cutoff: self.cutoff.is_some_and(|cutoff| cutoff > 0.0),
             is_wide,
             access: design.access,

@@ -8,7 +8,7 @@ use sketch_core::{Columns, Products, Result, Scalar};
 
 use crate::check::check;
 use crate::design::Design;
-use crate::driver::Solver;
+use crate::driver::{Solver, solve_as_planned};
 use crate::plan::{Plan, Request, ladder, plan};
 use crate::targets::Targets;
 use crate::{Fit, LeastSquares};
@@ -32,6 +32,8 @@ pub struct Prepared<'a, T: Scalar> {
     design: Design<'a, T>,
     plan: Plan,
     solver: Solver<'a, T>,
+    /// Whether that is cheaper than the planned one, which then takes over where it misses.
+    is_on_rung: bool,
 }
 
 impl<'a, T: Scalar> Prepared<'a, T> {
@@ -43,12 +45,14 @@ impl<'a, T: Scalar> Prepared<'a, T> {
         let plan = plan(&request)?;
         let on_rung = |rung| Solver::on_rung(options, &design, rung, None).transpose();
         let cheaper = ladder(&request, plan).into_iter().find_map(on_rung);
+        let is_on_rung = cheaper.is_some();
         let solver = cheaper.unwrap_or_else(|| Solver::factor(options, &design, plan, None))?;
         Ok(Self {
             options: options.clone(),
             design,
             plan,
             solver,
+            is_on_rung,
         })
     }
 
@@ -59,10 +63,14 @@ impl<'a, T: Scalar> Prepared<'a, T> {
     pub fn solve<D: Columns>(&self, b: &ArrayRef<T, D>) -> Result<Fit<T, D>> {
         let (design, before) = (&self.design, self.design.passes());
         let targets = Targets::standardise(D::as_matrix(b.view()), design)?;
-        let start = self.solver.start(design, targets.view())?;
-        let candidate = self
-            .solver
-            .refine(&self.options, design, start, targets.view())?;
+        let (options, solver, b) = (&self.options, &self.solver, targets.view());
+        let candidate = match self.is_on_rung {
+            true => match solver.try_to_solve(options, design, b)? {
+                Some(candidate) => candidate,
+                None => solve_as_planned(options, design, self.plan, b)?,
+            },
+            false => solver.refine(options, design, solver.start(design, b)?, b)?,
+        };
         let mut fit = check(candidate, design, &targets)?;
         fit.summary.passes -= before;
         Ok(fit.shaped())

@@ -212,7 +212,11 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
                 .iter()
                 .map(|&column| tracks[column].error)
                 .fold(0.0, f64::max);
-            let selected = (open.len() < tracks.len()).then(|| b.select(Axis(1), &open));
+            let selected = (open.len() < tracks.len()).then(|| {
+                Array2::from_shape_fn((b.nrows(), open.len()), |(row, place)| {
+                    b[[row, open[place]]]
+                })
+            });
             let b = selected
                 .as_ref()
                 .map_or(b.view(), |selected| selected.view());

@@ -17,7 +17,7 @@ fn agrees_with_qr<T: Scalar>() {
     here.save("a.npy", &a);
     here.save("b.npy", &b);
     let x = solve_by_qr(&a, &b);
-    for method in ["direct", "precondition"] {
+    for method in ["direct", "precondition", "cholesky"] {
         let report = here.json(&format!("lstsq a.npy b.npy --method {method} -o x.npy"));
         assert_near(&here.load("x.npy"), &x, 1e3 * T::EPSILON);
         assert_eq!(

@@ -60,6 +60,16 @@ pub(super) fn lane_count_of<T: Lanes>(arch: pulp::Arch) -> usize {
     vectorized!(arch, <T> |_simd: S| -> usize { lane_count::<T, S>() })
 }
 
+/// AVX2 in place of AVX-512 for rows of so few bytes that half of each vector would be padding.
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+pub(super) fn no_wider_than(arch: pulp::Arch, bytes: usize) -> pulp::Arch {
+    #[cfg(target_arch = "x86_64")]
+    if let (pulp::Arch::V4(wide), ..=32) = (arch, bytes) {
+        return pulp::Arch::V3(*wide);
+    }
+    arch
+}
+
 /// The first `N` vectors of `entries`, which need no alignment.
 #[inline(always)]
 pub(super) fn load<T: Lanes, S: Simd, const N: usize>(entries: &[T]) -> [T::Vector<S>; N] {

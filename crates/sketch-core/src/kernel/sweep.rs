@@ -10,7 +10,7 @@ use pulp::Arch;
 use sketch_dense::{Factor, add_product, product_into, thread_count};
 
 use super::aligned::Aligned;
-use super::lanes::{CACHE_LINE, Lanes, lane_count_of};
+use super::lanes::{CACHE_LINE, Lanes, lane_count_of, no_wider_than};
 use super::{dense_block, dense_vector, run_tasks, small, sparse_block, sparse_vector, steps};
 use crate::{Scalar, Storage};
 
@@ -302,6 +302,11 @@ impl<'a, T: Lanes> Sweep<'a, T> {
         width: usize,
         (conjugate_forward, conjugate_backward): (bool, bool),
     ) -> Self {
+        let arch = if width == 1 {
+            arch
+        } else {
+            no_wider_than(arch, width * size_of::<T>())
+        };
         let padded = if width == 1 {
             1
         } else {

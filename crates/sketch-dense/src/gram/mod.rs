@@ -10,17 +10,20 @@ mod tile;
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, s};
+use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, Zip, s};
 use pulp::Arch;
 
 use self::pack::Band;
-use self::tile::{MOST_LANES, MOST_TILE_ROWS, Packed, add_tiles};
+use self::tile::{MOST_LANES, Packed, SLAB_UNIT, add_tiles};
 use crate::backend::routines;
 use crate::{Complex64, Real, Scalar, power_of_two_near, run_tasks, thread_count, zeros};
 
 /// Rows in a band: enough to hide the cost of adding a tile to the total, and few enough for the
 /// second-level cache. It is also the length of the longest sum in single precision.
 const BAND_ROWS: usize = 256;
+/// Rows that are summed apart before they join the total. That takes two thirds off its rounding,
+/// which often saves least squares a pass.
+const STAGE_ROWS: usize = 16 * BAND_ROWS;
 /// A thread gets a total of its own only for this many rows for each column, so that the totals
 /// stay small beside the matrix. Other threads share the rows and divide the triangle.
 const ROWS_PER_OWN_COLUMN: usize = 16;
@@ -126,7 +129,7 @@ impl<T: Scalar> GramSum<T> {
             .clamp(1, Self::threads(rows, order, width));
         let total = |_| {
             zeros(
-                (Self::PARTS * order).next_multiple_of(MOST_TILE_ROWS),
+                (Self::PARTS * order).next_multiple_of(SLAB_UNIT),
                 (Self::PARTS * width).next_multiple_of(MOST_LANES),
             )
         };
@@ -176,7 +179,7 @@ impl<T: Scalar> GramSum<T> {
         let mut tasks = Vec::new();
         for (share, total) in self.totals.iter_mut().take(shares).enumerate() {
             let rows = rows * share / shares..rows * (share + 1) / shares;
-            let slabs = equal_slabs(total.view_mut(), threads / shares);
+            let slabs = equal_slabs(total.view_mut(), Self::PARTS * self.order, threads / shares);
             tasks.extend(slabs.into_iter().map(|slab| (rows.clone(), slab)));
         }
         run_tasks(tasks, |(rows, slab)| match self.precision {
@@ -218,24 +221,24 @@ impl<T: Scalar> GramSum<T> {
     }
 }
 
-/// Some rows of a total, and the index of the first.
-type Slab<'a> = (usize, ArrayViewMut2<'a, f64>);
+/// Some rows of a total: their indices, and their entries with any padding.
+type Slab<'a> = (Range<usize>, ArrayViewMut2<'a, f64>);
 
 /// At most `count` slabs, with about equal parts of the upper triangle.
-fn equal_slabs(mut total: ArrayViewMut2<'_, f64>, count: usize) -> Vec<Slab<'_>> {
-    let (height, width) = (total.nrows(), total.ncols() as f64);
+fn equal_slabs(mut total: ArrayViewMut2<'_, f64>, height: usize, count: usize) -> Vec<Slab<'_>> {
+    let width = total.ncols() as f64;
     let area = height as f64 * (2.0 * width - height as f64);
     let (mut slabs, mut first) = (Vec::new(), 0);
     for slab in 1..count {
         let edge = width - (width * width - area * slab as f64 / count as f64).sqrt();
-        let edge = (edge as usize / MOST_TILE_ROWS * MOST_TILE_ROWS).min(height);
+        let edge = (edge as usize).min(height) / SLAB_UNIT * SLAB_UNIT;
         if edge > first {
             let head;
             (head, total) = total.split_at(Axis(0), edge - first);
-            slabs.push((std::mem::replace(&mut first, edge), head));
+            slabs.push((std::mem::replace(&mut first, edge)..edge, head));
         }
     }
-    slabs.push((first, total));
+    slabs.push((first..height, total));
     slabs
 }
 
@@ -244,11 +247,24 @@ fn add_bands<T: Scalar, P: Packed>(
     block: &[GramColumns<'_, T>],
     scales: ArrayView1<'_, T::Real>,
     rows: Range<usize>,
-    (first, mut slab): Slab<'_>,
+    (own, mut slab): Slab<'_>,
 ) {
-    let mut band = Band::<T, P>::new(block, scales, rows.len().min(BAND_ROWS), first);
-    for start in rows.clone().step_by(BAND_ROWS) {
-        let panels = band.pack(arch, start..rows.end.min(start + BAND_ROWS));
-        add_tiles(arch, panels, first, slab.view_mut());
+    let mut band = Band::<T, P>::new(block, scales, rows.len().min(BAND_ROWS), own.start);
+    let mut add = |rows: Range<usize>, mut sums: ArrayViewMut2<'_, f64>| {
+        for start in rows.clone().step_by(BAND_ROWS) {
+            let panels = band.pack(arch, start..rows.end.min(start + BAND_ROWS));
+            add_tiles(arch, panels, own.clone(), sums.view_mut());
+        }
+    };
+    let is_long = rows.len() > (2 * STAGE_ROWS).max(ROWS_PER_OWN_COLUMN * slab.nrows());
+    if !is_long || size_of::<P>() < size_of::<f64>() {
+        return add(rows, slab);
+    }
+    let mut partial = zeros(slab.nrows(), slab.ncols());
+    for start in rows.clone().step_by(STAGE_ROWS) {
+        add(start..rows.end.min(start + STAGE_ROWS), partial.view_mut());
+        Zip::from(&mut slab)
+            .and(&mut partial)
+            .for_each(|total, part| *total += std::mem::take(part));
     }
 }

@@ -32,11 +32,16 @@ fn check<T: Scalar>((rows, columns): (usize, usize), targets: usize, spread: f64
     let whole = concatenate![Axis(1), weighted, b].mapv(T::convert::<Complex64>);
     let norms = column_norms(&whole);
     let mut expected = Array2::<Complex64>::zeros((columns + 1, whole.ncols()));
-    for row in whole.rows() {
-        for (index, mut sums) in expected.rows_mut().into_iter().enumerate() {
-            sums.slice_mut(s![index..])
-                .scaled_add(row[index].conj(), &row.slice(s![index..]));
+    // One long sum would round more than the kernel does.
+    for rows in whole.axis_chunks_iter(Axis(0), 100) {
+        let mut part = Array2::<Complex64>::zeros(expected.dim());
+        for row in rows.rows() {
+            for (index, mut sums) in part.rows_mut().into_iter().enumerate() {
+                sums.slice_mut(s![index..])
+                    .scaled_add(row[index].conj(), &row.slice(s![index..]));
+            }
         }
+        expected += &part;
     }
 
     let by_columns = to_column_major(&a);
@@ -94,7 +99,7 @@ fn every_edge_of_a_tile_a_panel_and_a_band_is_summed() {
 fn threads_may_divide_the_rows_the_triangle_or_both() {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(5).build();
     pool.unwrap().install(|| {
-        for shape in [(40_000, 15), (700, 170), (3600, 90)] {
+        for shape in [(70_000, 15), (700, 170), (3600, 90)] {
             check::<f64>(shape, 2, 1.0);
         }
     });

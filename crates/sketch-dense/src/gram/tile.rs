@@ -1,22 +1,23 @@
 //! The products of a packed band with itself, a tile at a time, in registers.
 
+use std::ops::Range;
+
 use bytemuck::Pod;
 use ndarray::ArrayViewMut2;
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::Real;
 
-/// A tile has three vectors in each row. With 8 rows its sums fill 24 of 32 registers, and with 4
-/// they fill 12 of 16.
-const TILE_VECTORS: usize = 3;
-pub(super) const MOST_TILE_ROWS: usize = 8;
+/// A tile has 8 rows of 3 vectors, whose sums fill 24 of 32 registers; or 6 rows of 2, for 12 of 16.
+/// Either divides a slab of this many rows.
+pub(super) const SLAB_UNIT: usize = 24;
 /// The entries in the widest vector.
 pub(super) const MOST_LANES: usize = 16;
 
 /// The type of a packed band.
 pub(super) trait Packed: Real {
     /// Columns in a panel: one row of a tile of the widest vectors.
-    const PANEL: usize = TILE_VECTORS * 64 / size_of::<Self>();
+    const PANEL: usize = 3 * 64 / size_of::<Self>();
     type Vector<S: Simd>: Pod;
 
     /// `sum + weight·vector`.
@@ -66,16 +67,16 @@ impl<'a, P: Packed> Panels<'a, P> {
     }
 }
 
-/// Adds the band's products to `slab`, the rows of the total from `first` on.
+/// Adds the band's products to `slab`, which holds these rows of the total and their padding.
 pub(super) fn add_tiles<P: Packed>(
     arch: Arch,
     panels: Panels<'_, P>,
-    first: usize,
+    rows: Range<usize>,
     slab: ArrayViewMut2<'_, f64>,
 ) {
     arch.dispatch(Tiles {
         panels,
-        first,
+        rows,
         stride: slab.ncols(),
         slab: slab.into_slice().expect("the total is row-major"),
     });
@@ -83,7 +84,7 @@ pub(super) fn add_tiles<P: Packed>(
 
 struct Tiles<'a, P> {
     panels: Panels<'a, P>,
-    first: usize,
+    rows: Range<usize>,
     stride: usize,
     slab: &'a mut [f64],
 }
@@ -94,29 +95,33 @@ impl<P: Packed> WithSimd for Tiles<'_, P> {
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
         match const { S::REGISTER_COUNT >= 32 } {
-            true => self.add_all::<S, MOST_TILE_ROWS>(simd),
-            false => self.add_all::<S, { MOST_TILE_ROWS / 2 }>(simd),
+            true => self.add_all::<S, 8, 3>(simd),
+            false => self.add_all::<S, 6, 2>(simd),
         }
     }
 }
 
 impl<P: Packed> Tiles<'_, P> {
-    /// A tile's columns stay in cache while all rows above the diagonal pass by.
+    /// A panel stays in cache while all rows above the diagonal pass by.
     #[inline(always)]
-    fn add_all<S: Simd, const ROWS: usize>(&mut self, simd: S) {
+    fn add_all<S: Simd, const ROWS: usize, const VECTORS: usize>(&mut self, simd: S) {
         let lanes = size_of::<P::Vector<S>>() / size_of::<P>();
-        let (width, last) = (
-            self.panels.width,
-            self.first + self.slab.len() / self.stride,
-        );
-        for left in (0..width).step_by(TILE_VECTORS * lanes) {
-            let right = width.min(left + TILE_VECTORS * lanes);
-            for row in (self.first..last.min(right)).step_by(ROWS) {
-                let column = left.max(row / lanes * lanes);
-                match (right - column).div_ceil(lanes) {
-                    1 => self.add::<S, ROWS, 1>(simd, row, column),
-                    2 => self.add::<S, ROWS, 2>(simd, row, column),
-                    _ => self.add::<S, ROWS, TILE_VECTORS>(simd, row, column),
+        let (
+            width,
+            Range {
+                start: first,
+                end: last,
+            },
+        ) = (self.panels.width, self.rows.clone());
+        for left in (0..width).step_by(P::PANEL) {
+            let right = width.min(left + P::PANEL);
+            for row in (first..last.min(right)).step_by(ROWS) {
+                for column in (left.max(row / lanes * lanes)..right).step_by(VECTORS * lanes) {
+                    match (right - column).div_ceil(lanes) {
+                        1 => self.add::<S, ROWS, 1>(simd, row, column),
+                        2 if const { VECTORS > 2 } => self.add::<S, ROWS, 2>(simd, row, column),
+                        _ => self.add::<S, ROWS, VECTORS>(simd, row, column),
+                    }
                 }
             }
         }
@@ -154,7 +159,7 @@ impl<P: Packed> Tiles<'_, P> {
         let finished = sums;
         for (place, sums) in finished.iter().enumerate() {
             let total =
-                &mut self.slab[(row - self.first + place) * self.stride + column..][..length];
+                &mut self.slab[(row - self.rows.start + place) * self.stride + column..][..length];
             for (total, sum) in total.iter_mut().zip(bytemuck::cast_slice::<_, P>(sums)) {
                 *total += sum.as_f64();
             }

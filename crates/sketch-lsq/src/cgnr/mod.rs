@@ -15,6 +15,7 @@ use self::inverse::Inverse;
 use self::probe::Probing;
 use crate::check::{Candidate, Evidence};
 use crate::design::Design;
+use crate::factor::WEAK_RIDGE;
 use crate::fit::Summary;
 use crate::iterative::spread_of_user_columns;
 use crate::plan::{DEFAULT_MEMORY, SparseFactorPlan, Steps};
@@ -62,6 +63,10 @@ impl<T: Scalar> Cgnr<T> {
             Some(_) => inverse.norm_beside(&found.null_basis),
             None => (found.largest / found.least).sqrt(),
         };
+        // A ridge hides a null space from the probes, and a weak one cannot hold `x` in it.
+        if options.ridge > 0.0 && condition * condition * T::EPSILON > WEAK_RIDGE {
+            return Ok(None);
+        }
         let nullity = found.null_basis.ncols();
         let projector = match nullity {
             0 => None,

@@ -5,12 +5,12 @@ use std::cell::Cell;
 
 use ndarray::{Array2, ArrayView1, Axis, concatenate, s};
 use sketch_core::{Operator, Products, Progress, Real, Result, Scalar};
-use sketch_dense::{column_norms, svd};
+use sketch_dense::{column_norms, norm, svd};
 
 use crate::LeastSquares;
 use crate::conjugate_gradients::{ConjugateGradients, Step};
 use crate::design::{Design, Point};
-use crate::plan::Steps;
+use crate::plan::{DEFAULT_MEMORY, Steps};
 use crate::shortest::{null_level, scaled_length};
 use crate::targets::as_column;
 
@@ -18,9 +18,13 @@ use crate::targets::as_column;
 const VANISHED: f64 = 1e-4;
 /// The error of a null vector's entries, in ε times the condition number and the Frobenius norm.
 pub(super) const NULL_NOISE: f64 = 2.0;
-/// Probes are added in these numbers until they outnumber the null vectors. A larger null space is
-/// left to another method.
-const BLOCKS: [usize; 4] = [1, 7, 24, 96];
+/// A null space that needs more probes than this, or than fit in memory with so many vectors each,
+/// is left to another method.
+const MOST_PROBES: usize = 128;
+const VECTORS_PER_PROBE: usize = 12;
+/// Probes for each null vector that those so far suggest, and the least that are added.
+const PROBES_PER_NULL_VECTOR: f64 = 1.25;
+const LEAST_BLOCK: usize = 7;
 /// The last probes to find a null vector may find little of it, so this many must find nothing new.
 const SPARE_PROBES: usize = 2;
 /// Each round starts from a fresh gradient, and shrinks it by `√ε` at most.
@@ -79,7 +83,10 @@ impl<'a, 'b, T: Scalar> Probing<'a, 'b, T> {
         let mut rng = self.options.seed.child("null vector").rng();
         let units = as_column::<T>(self.units.iter().copied());
         let mut left = Array2::zeros((self.units.len(), 0));
-        for width in BLOCKS {
+        let bytes = VECTORS_PER_PROBE * self.units.len() * size_of::<T>();
+        let most = MOST_PROBES.min(self.options.memory.unwrap_or(DEFAULT_MEMORY) / bytes);
+        let (mut width, mut drawn, mut cost_of_one) = (1, 0, 0.0);
+        loop {
             let probes = Array2::from_shape_fn((self.units.len(), width), |(row, _)| {
                 match self.units[row] > 0.0 {
                     true => rng.gaussian::<T>() * T::from_f64(self.units[row].recip()),
@@ -101,8 +108,19 @@ impl<'a, 'b, T: Scalar> Probing<'a, 'b, T> {
                     largest: self.largest,
                 }));
             }
+            if drawn == 0 {
+                cost_of_one = self.spent.get();
+            }
+            drawn += width;
+            // The square of what is left of a probe is the null space's dimension, on average.
+            let nullity = norm(&left).powi(2) / drawn as f64;
+            let wanted = (PROBES_PER_NULL_VECTOR * nullity) as usize + SPARE_PROBES;
+            width = wanted.saturating_sub(drawn).max(LEAST_BLOCK);
+            let forecast = self.spent.get() + cost_of_one * pass_cost(width);
+            if drawn + width > most || forecast > self.allowed.probing as f64 {
+                return Ok(None);
+            }
         }
-        Ok(None)
     }
 
     /// What is left of those probes that do not vanish.
@@ -148,8 +166,8 @@ impl<'a, 'b, T: Scalar> Probing<'a, 'b, T> {
         let normal = |directions: Array2<T>| {
             let progress = Progress::new("iterating", self.spent.get() as usize);
             self.options.monitor.report(progress)?;
-            let cost = 1.0 + PROBE_SHARE * (directions.ncols() - 1) as f64;
-            self.spent.update(|spent| spent + cost);
+            self.spent
+                .update(|spent| spent + pass_cost(directions.ncols()));
             Ok((self.design.normal_product(&directions)?, directions))
         };
         let solver = ConjugateGradients {
@@ -186,6 +204,11 @@ impl<'a, 'b, T: Scalar> Probing<'a, 'b, T> {
     fn length(&self, x: ArrayView1<'_, T>) -> f64 {
         scaled_length(x, self.units)
     }
+}
+
+/// In passes with one probe.
+fn pass_cost(probes: usize) -> f64 {
+    1.0 + PROBE_SHARE * (probes - 1) as f64
 }
 
 /// An orthonormal basis for vectors that are accurate to far better than `√ε`.

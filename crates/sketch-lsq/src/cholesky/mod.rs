@@ -33,14 +33,16 @@ const CLEAR_OF_CUTOFF: f64 = 8.0;
 /// A smaller square of a column's length may have lost terms to underflow.
 const LEAST_SQUARE: f64 = 1e-280;
 
-/// The factor, with the solution of the normal equations if `b` is known; or `None` if the design is
-/// too ill conditioned, or its squares are out of range.
+/// The factor, with the solution of the normal equations if `b` is known.
+type Factored<T> = (Factor<T>, Option<Array2<T>>);
+
+/// `None` if the design is too ill conditioned, or its squares are out of range.
 pub(crate) fn factor<T: Scalar>(
     options: &LeastSquares<T>,
     design: &Design<'_, T>,
     plan: CholeskyPlan,
     b: Option<ArrayView2<'_, T>>,
-) -> Result<Option<(Factor<T>, Option<Array2<T>>)>> {
+) -> Result<Option<Factored<T>>> {
     design
         .a
         .keep_by_rows(options.memory.unwrap_or(DEFAULT_MEMORY));
@@ -81,6 +83,10 @@ fn precisions<T: Scalar>(
         return Ok(&[Precision::Double]);
     };
     let upper = design.sampled_gram(sample, plan.budget)?.upper;
+    // An operator that shows its rows only in blocks gives no sample.
+    if upper.diag().iter().all(|square| square.real_part() == 0.0) {
+        return Ok(&[Precision::Double]);
+    }
     let ridge = Ridge {
         weight: options.ridge * sample.rows as f64 / design.total_dimensions().0 as f64,
         ..options.ridge_term()

@@ -14,8 +14,11 @@ use crate::plan::Sample;
 
 /// Terms that are summed between two reports of progress: a fraction of a second's work.
 const TERMS_PER_REPORT: usize = 1 << 35;
-/// A sparse term costs as much as 60 dense ones, so from this density on rows are filled in.
+const SPARSE_ROWS_PER_REPORT: usize = 1 << 18;
+/// A sparse term costs as much as 60 dense ones, so a row that is denser than this is filled in,
+/// unless it is so short that filling would be most of the work.
 pub(crate) const FILLED_DENSITY: f64 = 0.13;
+const LEAST_FILLED_ROW: usize = 16;
 /// Entries that are filled in at a time.
 const FILLED_ENTRIES: usize = 1 << 21;
 
@@ -46,8 +49,7 @@ impl<T: Scalar> Design<'_, T> {
                 .map_or(block.reborrow(), |csr| Storage::Sparse(csr.view().into()));
             let step = match block {
                 Storage::Dense(_) => height,
-                Storage::Sparse(csr) if is_filled(csr) => (FILLED_ENTRIES / csr.dim().1).max(1),
-                Storage::Sparse(_) => height.max(1 << 19),
+                Storage::Sparse(_) => SPARSE_ROWS_PER_REPORT,
             };
             for first in (0..rows.len()).step_by(step) {
                 let part = first..rows.len().min(first + step);
@@ -59,13 +61,10 @@ impl<T: Scalar> Design<'_, T> {
                 );
                 match block {
                     Storage::Dense(dense) => sums.add_dense(dense.slice(s![part, ..]), change, b),
-                    Storage::Sparse(csr) if is_filled(csr) => {
-                        let mut filled = try_zeros("a band of rows", part.len(), csr.dim().1)?;
-                        let entries = csr.slice_lines(part).entries();
-                        entries.for_each(|(row, column, value)| filled[[row, column]] = value);
-                        sums.add_dense(filled.view(), change, b);
+                    Storage::Sparse(csr) => {
+                        sums.add_long_rows(csr.slice_lines(part.clone()), change, b)?;
+                        sums.add_short_rows(csr.slice_lines(part), change, b)?;
                     }
-                    Storage::Sparse(csr) => sums.add_sparse(csr.slice_lines(part), change, b)?,
                 }
             }
             Ok(())
@@ -142,8 +141,9 @@ fn as_csr<T: Scalar>(block: Storage<'_, T>) -> Option<CsMat<T>> {
     }
 }
 
-fn is_filled<T: Scalar>(csr: SparseView<'_, T>) -> bool {
-    csr.values().len() as f64 > FILLED_DENSITY * csr.dim().0 as f64 * csr.dim().1 as f64
+fn is_long<T: Scalar>(csr: SparseView<'_, T>, row: usize) -> bool {
+    let length = csr.line(row).len();
+    length >= LEAST_FILLED_ROW && length as f64 > FILLED_DENSITY * csr.dim().1 as f64
 }
 
 /// What turns some rows of `A` into rows of the design.
@@ -227,14 +227,49 @@ impl<T: Scalar> Sums<T> {
         ]);
     }
 
-    fn add_sparse(
+    /// Fills them in, a band at a time.
+    fn add_long_rows(
         &mut self,
         csr: SparseView<'_, T>,
         change: Change<'_, T>,
         b: ArrayView2<'_, T>,
     ) -> Result<()> {
-        let ((rows, _), order, entries) = (csr.dim(), self.shape.1, csr.values().len());
-        let terms = entries.saturating_mul(entries / rows.max(1) + 1);
+        let (rows, columns) = csr.dim();
+        let long: Vec<usize> = (0..rows).filter(|&row| is_long(csr, row)).collect();
+        for rows in long.chunks((FILLED_ENTRIES / columns.max(1)).max(1)) {
+            let mut filled = try_zeros("a band of rows", rows.len(), columns)?;
+            for (mut filled, &row) in filled.rows_mut().into_iter().zip(rows) {
+                csr.line(row)
+                    .for_each(|(column, value)| filled[column] = value);
+            }
+            let chosen = |all: ArrayView2<'_, T>| {
+                Array2::from_shape_fn((rows.len(), all.ncols()), |(row, column)| {
+                    all[[rows[row], column]]
+                })
+            };
+            let factors = change.factors.map(chosen);
+            let change = Change {
+                first_slope: change.first_slope,
+                shift: change.shift,
+                factors: factors.as_ref().map(|factors| factors.view()),
+            };
+            self.add_dense(filled.view(), change, chosen(b).view());
+        }
+        Ok(())
+    }
+
+    fn add_short_rows(
+        &mut self,
+        csr: SparseView<'_, T>,
+        change: Change<'_, T>,
+        b: ArrayView2<'_, T>,
+    ) -> Result<()> {
+        let (rows, order) = (csr.line_count(), self.shape.1);
+        let short = (0..rows).filter(|&row| !is_long(csr, row));
+        let terms: usize = short.map(|row| (csr.line(row).len() + 1).pow(2)).sum();
+        if terms == 0 {
+            return Ok(());
+        }
         // A thread's sum must be cleared and added to the others, which its terms should outweigh.
         let threads = thread_count(terms)
             .min(self.copies)
@@ -279,7 +314,7 @@ fn add_outer_products<T: Scalar>(
     let upper = upper.as_slice_mut().expect("it is row-major");
     let cross = cross.as_slice_mut().expect("it is row-major");
     let (mut entries, mut targets) = (Vec::new(), Vec::<T::Double>::new());
-    for row in rows {
+    for row in rows.filter(|&row| !is_long(csr, row)) {
         change.gather(csr, row, &mut entries);
         targets.clear();
         targets.extend((0..width).map(|target| b[[row, target]].convert::<T::Double>()));

@@ -128,7 +128,15 @@ impl<T: Scalar> Pass<'_, T> {
                 match &shifts {
                     Some(shifts) => {
                         let shifts = shifts.view();
-                        self.over(Block::Shifted(Tiles { matrix, shifts }), band, kept)
+                        self.over(
+                            Block::Shifted(Tiles {
+                                matrix,
+                                shifts,
+                                is_tall: true,
+                            }),
+                            band,
+                            kept,
+                        )
                     }
                     None => self.over(Block::Plain(&matrix), band, kept),
                 }

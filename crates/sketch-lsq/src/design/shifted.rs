@@ -49,6 +49,7 @@ impl<T: Scalar> Shifted<'_, T> {
         Some(Tiles {
             matrix,
             shifts: shift.values.view(),
+            is_tall: matrix.nrows() >= matrix.ncols(),
         })
     }
 

@@ -18,6 +18,8 @@ const TILES_PER_PARTIAL_SUM: usize = 32;
 pub(super) struct Tiles<'a, T> {
     pub(super) matrix: ArrayView2<'a, T>,
     pub(super) shifts: ArrayView1<'a, T>,
+    /// Whether the rows count as the long side, as they do in any band of a tall matrix.
+    pub(super) is_tall: bool,
 }
 
 /// Gets a tile and its range of the long side. It writes those rows of a long block, which may have
@@ -28,7 +30,7 @@ type Work<'a, T> = dyn Fn(ArrayView2<'_, T>, Range<usize>, ArrayViewMut2<'_, T>,
 
 impl<T: Scalar> Tiles<'_, T> {
     pub(super) fn apply_into(&self, x: ArrayView2<'_, T>, out: ArrayViewMut2<'_, T>) -> Result<()> {
-        match self.is_tall() {
+        match self.is_tall {
             true => self.write(out, &|tile, _, long, _| tile.apply_into(x, long)),
             false => self.sum(out, &|tile, range, _, short| {
                 tile.apply_into(x.slice(s![range, ..]), short)
@@ -41,7 +43,7 @@ impl<T: Scalar> Tiles<'_, T> {
         y: ArrayView2<'_, T>,
         out: ArrayViewMut2<'_, T>,
     ) -> Result<()> {
-        match self.is_tall() {
+        match self.is_tall {
             true => self.sum(out, &|tile, range, _, short| {
                 tile.apply_adjoint_into(y.slice(s![range, ..]), short)
             }),
@@ -69,12 +71,8 @@ impl<T: Scalar> Tiles<'_, T> {
         })
     }
 
-    fn is_tall(&self) -> bool {
-        self.matrix.nrows() >= self.matrix.ncols()
-    }
-
     fn long_axis(&self) -> Axis {
-        Axis(usize::from(!self.is_tall()))
+        Axis(usize::from(!self.is_tall))
     }
 
     fn write(&self, long: ArrayViewMut2<'_, T>, work: &Work<'_, T>) -> Result<()> {
@@ -116,15 +114,15 @@ impl<T: Scalar> Tiles<'_, T> {
     ) -> Result<Array2<T>> {
         let (axis, (rows, columns)) = (self.long_axis(), self.matrix.dim());
         let is_column_major = self.matrix.strides()[0].abs() < self.matrix.strides()[1].abs();
-        let least = if is_column_major == self.is_tall() {
+        let least = if is_column_major == self.is_tall {
             LEAST_RUN
         } else {
             1
         };
-        let step = (TILE_ENTRIES / rows.min(columns).max(1))
+        let step = (TILE_ENTRIES / self.matrix.len_of(Axis(1 - axis.index())).max(1))
             .max(least)
             .min(long.nrows());
-        let tile_shape = if self.is_tall() {
+        let tile_shape = if self.is_tall {
             (step, columns)
         } else {
             (rows, step)
@@ -133,7 +131,7 @@ impl<T: Scalar> Tiles<'_, T> {
         let [mut total, mut partial, mut part] = [(); 3].map(|()| Array2::zeros(shape));
         for (index, long) in long.axis_chunks_iter_mut(Axis(0), step).enumerate() {
             let range = first + index * step..first + index * step + long.nrows();
-            let shifts = if self.is_tall() {
+            let shifts = if self.is_tall {
                 self.shifts
             } else {
                 self.shifts.slice_move(s![range.clone()])

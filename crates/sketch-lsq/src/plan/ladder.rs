@@ -104,9 +104,9 @@ pub(crate) fn ladder(request: &Request, plan: Plan) -> Vec<Rung> {
 }
 
 impl Request {
-    /// A cut-off needs singular values, and a prepared matrix spreads its factor's cost.
+    /// A cut-off needs singular values, and a prepared matrix spreads the cost of a factor that fits.
     fn needs_factor(&self, plan: Plan) -> bool {
-        (self.has_cutoff || self.is_prepared) && plan.method != Method::Iterative
+        self.has_cutoff || self.is_prepared && plan.method != Method::Iterative
     }
 
     /// The Cholesky rung with its cost, if it fits and is worth a try.
@@ -151,8 +151,10 @@ impl Request {
 
     /// The rungs that iterate for as long as a factorisation of this cost would take.
     fn iterations(&self, factor_cost: f64) -> Vec<Rung> {
-        let steps =
-            |vectors| MOST_STEPS.min((factor_cost / self.unfactored_step_cost(vectors)) as usize);
+        let most = self
+            .max_iterations
+            .map_or(MOST_STEPS, |limit| limit.min(MOST_STEPS));
+        let steps = |vectors| most.min((factor_cost / self.unfactored_step_cost(vectors)) as usize);
         let all = Steps {
             probing: steps(1),
             solving: steps(self.targets),

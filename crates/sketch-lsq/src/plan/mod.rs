@@ -73,6 +73,7 @@ pub(crate) struct Request {
     /// Whether they come later, and in any number.
     pub(crate) is_prepared: bool,
     pub(crate) has_cutoff: bool,
+    pub(crate) max_iterations: Option<usize>,
     /// Whether the factor is of the rows, not of the columns.
     pub(crate) is_wide: bool,
     pub(crate) access: Access,

@@ -9,6 +9,7 @@ fn dense(rows: usize, unknowns: usize) -> Request {
         targets: 1,
         is_prepared: false,
         has_cutoff: false,
+        max_iterations: None,
         is_wide: rows < unknowns,
         access: Access {
             entries: rows as f64 * unknowns as f64,
@@ -160,6 +161,10 @@ fn what_the_user_asks_for_shortens_the_ladder() {
     assert_eq!(
         rungs(request, |request| request.memory = Some(1 << 20)),
         ["lengths"]
+    );
+    assert_eq!(
+        rungs(request, |request| request.max_iterations = Some(10)),
+        ["double"]
     );
     assert!(rungs(request, |request| request.size = Some(9000)).is_empty());
     assert!(rungs(request, |request| request.method = Method::Direct).is_empty());

@@ -190,6 +190,60 @@ fn squares_that_are_out_of_range_cost_no_accuracy() {
 }
 
 #[test]
+fn a_sparse_matrix_may_have_some_full_rows() {
+    let mut a = random::<f64>(3000, 60, 1);
+    for (index, mut row) in a.rows_mut().into_iter().enumerate() {
+        row.mapv_inplace(|entry| {
+            if index % 50 == 7 || entry > 1.6 {
+                entry
+            } else {
+                0.0
+            }
+        });
+    }
+    a.column_mut(9)
+        .assign(&(random_vector::<f64>(3000, 3) + 500.0));
+    let (b, weights) = (
+        random_vector::<f64>(3000, 2),
+        Array1::linspace(0.0, 2.0, 3000),
+    );
+    let options = by(Method::Cholesky)
+        .intercept(true)
+        .weights(weights.clone());
+    let fit = options.solve(&to_sparse(&a), &b).unwrap();
+    assert_eq!((fit.method(), fit.iterations()), (Method::Cholesky, 1));
+    assert_close(
+        fit.solution(),
+        &stacked_solution(&a, &b, true, 0.0, &weights),
+        1e-11,
+        "full rows",
+    );
+}
+
+#[test]
+fn an_operator_that_shows_only_blocks_needs_no_sample() {
+    let (a, b) = (random::<f64>(4200, 110, 1), random_vector::<f64>(4200, 2));
+    let fit = lstsq(&sketch_lsq::sketch_core::Scaled::new(&a), &b).unwrap();
+    assert_eq!(fit.method(), Method::Cholesky);
+    assert_stable(&Oracle::new(&a), &b, &fit, "blocks");
+}
+
+#[test]
+fn a_trend_in_the_columns_spares_a_nearly_square_gram_matrix() {
+    for (condition, method) in [(1e5, Method::Cholesky), (1e11, Method::Direct)] {
+        let (a, b, _) = least_squares::<f64>(400, 240, condition, 1e-2, 1)
+            .unwrap()
+            .into_parts();
+        let fit = by(Method::Cholesky).solve(&a, &b).unwrap();
+        assert_stable(&Oracle::new(&a), &b, &fit, "nearly square");
+        assert_eq!(
+            (fit.method(), fit.passes()),
+            (method, by(method).solve(&a, &b).unwrap().passes())
+        );
+    }
+}
+
+#[test]
 fn a_bad_entry_is_named() {
     let (mut a, b) = (random::<f64>(4200, 110, 1), random_vector::<f64>(4200, 2));
     a[[4001, 7]] = f64::INFINITY;

@@ -45,6 +45,28 @@ fn sparse_matrix_free_and_complex_columns_are_shifted_too() {
 }
 
 #[test]
+fn a_band_of_shifted_rows_may_be_shorter_than_it_is_wide() {
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(4)
+        .build()
+        .unwrap();
+    // Shares of 250 rows, and shares that leave 16 rows after a whole band.
+    for (rows, columns) in [(1000, 600), (4 * 16_400, 20)] {
+        let centred = random::<f64>(rows, columns, 1).mapv(|entry| (entry * 1024.0).round());
+        let (b, options) = (
+            random::<f64>(rows, 1, 2),
+            LeastSquares::new().intercept(true),
+        );
+        let [found, expected] = [&centred + 1e9, centred].map(|a| {
+            let fit = pool.install(|| options.solve(&a, &b)).unwrap();
+            assert!(fit.converged());
+            fit.solution().slice(s![1.., 0]).to_owned()
+        });
+        assert_close(&found, &expected, 1e-11, rows);
+    }
+}
+
+#[test]
 fn a_large_matrix_with_every_column_shifted_is_right_in_both_layouts() {
     for (rows, columns) in [(9001, 41), (41, 9001)] {
         let centred = random::<f64>(rows, columns, 1).mapv(|entry| (entry * 1024.0).round());

@@ -146,6 +146,54 @@ fn categories_get_their_rank_and_the_shortest_solution() {
 }
 
 #[test]
+fn a_ridge_too_weak_to_hold_categories_gives_no_false_shortest_solution() {
+    let (csr, b) = (
+        categories(3000, &[8, 42, 150]),
+        random_vector::<f64>(3000, 2),
+    );
+    let options = LeastSquares::new().intercept(true);
+    let expected = options
+        .clone()
+        .method(Method::Direct)
+        .solve(&csr, &b)
+        .unwrap();
+    for ridge in [1e-20, 1e-14, 1e-12, 1e-10, 1e-8] {
+        for memory in [TIGHT, 3 * TIGHT / 2] {
+            let fit = options
+                .clone()
+                .ridge(ridge)
+                .memory(memory)
+                .solve(&csr, &b)
+                .unwrap();
+            assert!(fit.converged() && fit.is_shortest(), "{ridge:e}");
+            let [found, expected] = [&fit, &expected].map(|fit| fit.solution().slice(s![1..]));
+            assert_close(&found, &expected, 1e-4, (ridge, memory));
+        }
+    }
+}
+
+#[test]
+fn a_null_space_beyond_the_probes_is_left_to_lsmr_at_once() {
+    let half = words::<f64>((4000, 300), 6);
+    let (twice, b) = (
+        sketch_lsq::sprs::hstack(&[half.view(), half.view()]),
+        random_vector::<f64>(4000, 2),
+    );
+    let options = LeastSquares::new().memory(TIGHT);
+    let (fit, lsmr) = (
+        options.solve(&twice, &b).unwrap(),
+        options.method(Method::Iterative).solve(&twice, &b).unwrap(),
+    );
+    assert_eq!((fit.solution(), fit.rank()), (lsmr.solution(), None));
+    assert!(
+        fit.passes() < lsmr.passes() + 150,
+        "{} and {}",
+        fit.passes(),
+        lsmr.passes()
+    );
+}
+
+#[test]
 fn an_ill_conditioned_band_gets_a_sparse_factor() {
     let b = random_vector::<f64>(400, 2);
     for pull in [1e-2, 1e-5] {

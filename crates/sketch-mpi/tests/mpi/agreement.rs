@@ -77,7 +77,12 @@ pub(crate) fn least_squares(group: &Group) -> Result<()> {
         group.distribute(a.slice(s![rows.clone(), ..]))?,
         b.slice(s![rows]),
     );
-    for method in [Method::Auto, Method::Precondition, Method::Direct] {
+    for method in [
+        Method::Auto,
+        Method::Precondition,
+        Method::Direct,
+        Method::Cholesky,
+    ] {
         let fit = LeastSquares::new().method(method).solve(&a, &b)?;
         assert!(fit.converged() && fit.backward_error() <= 1e-15);
         assert!((fit.residual_norm() / 1e-3 - 1.0).abs() < 1e-12);
