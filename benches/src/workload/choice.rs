@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use ndarray::Array2;
 use sketch_core::{Error, Operator, Progress};
 use sketch_lsq::{LeastSquares, Method, lstsq};
@@ -23,8 +23,10 @@ const ACCURACY: f64 = 1e-15;
 const TARGET: f64 = 1.5;
 /// A method is stopped once it has taken this many times as long as `Auto`.
 const PATIENCE: f64 = 3.0;
+/// Rounds go on for at least this long.
+const LEAST_TIME: Duration = Duration::from_millis(1500);
 /// A dense factor of a higher order takes too long to be stopped.
-const LARGEST_FACTOR: usize = 5000;
+const LARGEST_FACTOR: usize = 3000;
 /// A small solve may take as long as this many QR factorisations.
 const SMALL_TARGET: f64 = 3.0;
 
@@ -104,7 +106,7 @@ pub(super) fn run(rounds: usize, only: &str) -> Result<()> {
             Ok(Box::new(words((rows, columns), each_row)))
         })?;
     }
-    for levels in [[7, 24, 200], [50, 500, 2500]] {
+    for levels in [[7, 24, 200], [10, 90, 900], [50, 500, 2500]] {
         let name = format!("Categories, 300000 × {}", levels.iter().sum::<usize>());
         case(name, 1, true, &|| {
             Ok(Box::new(categories(300_000, &levels)))
@@ -128,48 +130,24 @@ fn compare(
     intercept: bool,
     rounds: usize,
 ) -> Result<()> {
-    // The best time of an accurate solve, and the method that did it.
-    let time = |method: Method, limit: f64| -> Result<Option<(f64, Method)>> {
-        let mut best: Option<(f64, Method)> = None;
-        let (begun, mut round) = (Instant::now(), 0);
-        // A short solve is repeated more often, since its time varies more.
-        while round < rounds || begun.elapsed() < Duration::from_millis(50) {
-            let start = Instant::now();
-            let options = LeastSquares::new().method(method).intercept(intercept);
-            let options =
-                options.observer(
-                    move |_: &Progress| match start.elapsed().as_secs_f64() > limit {
-                        true => ControlFlow::Break(()),
-                        false => ControlFlow::Continue(()),
-                    },
-                );
-            let fit = match method {
-                Method::Iterative => options.tolerance(ACCURACY).solve(a, b),
-                _ => options.solve(a, b),
-            };
-            let seconds = start.elapsed().as_secs_f64();
-            match fit {
-                Ok(fit) if fit.converged() && fit.backward_error() <= ACCURACY => {
-                    best = best
-                        .filter(|best| best.0 < seconds)
-                        .or(Some((seconds, fit.method())));
-                }
-                Ok(_) | Err(Error::Cancelled) => break,
-                Err(error) => return Err(error.into()),
-            }
-            round += 1;
-        }
-        Ok(best)
-    };
-    let auto = time(Method::Auto, f64::INFINITY)?;
-    ensure!(auto.is_some(), "{name}: the default missed {ACCURACY:e}");
-    let (seconds, chosen) = auto.unwrap_or_default();
     let order = a.dimensions().0.min(a.dimensions().1);
-    let mut times = Vec::new();
-    for method in FORCED {
-        if order <= LARGEST_FACTOR || method == Method::Iterative {
-            times.extend(time(method, PATIENCE * seconds + 0.01)?.map(|(time, _)| (time, method)));
+    let mut rivals: Vec<Method> = FORCED.into();
+    rivals.retain(|&method| order <= LARGEST_FACTOR || method == Method::Iterative);
+    let (mut seconds, mut chosen, mut times) = (f64::INFINITY, Method::Auto, Vec::new());
+    let (begun, mut round) = (Instant::now(), 0);
+    // The rounds alternate, and short ones are repeated more often, since their times vary more.
+    while round < rounds || begun.elapsed() < LEAST_TIME {
+        let auto = time(a, b, intercept, Method::Auto, f64::INFINITY)?;
+        let (taken, method) =
+            auto.with_context(|| format!("{name}: the default missed {ACCURACY:e}"))?;
+        (seconds, chosen) = (seconds.min(taken), method);
+        for method in std::mem::take(&mut rivals) {
+            if let Some((taken, _)) = time(a, b, intercept, method, PATIENCE * seconds + 0.01)? {
+                times.push((taken, method));
+                rivals.extend((taken < TARGET * seconds).then_some(method));
+            }
         }
+        round += 1;
     }
     let quickest = times
         .into_iter()
@@ -186,6 +164,36 @@ fn compare(
         seconds * 1e3
     );
     Ok(())
+}
+
+/// The seconds of a solve and the method that did it, if it was accurate within `limit` seconds.
+fn time(
+    a: &dyn Operator<Elem = f64>,
+    b: &Array2<f64>,
+    intercept: bool,
+    method: Method,
+    limit: f64,
+) -> Result<Option<(f64, Method)>> {
+    let start = Instant::now();
+    let observer = move |_: &Progress| match start.elapsed().as_secs_f64() > limit {
+        true => ControlFlow::Break(()),
+        false => ControlFlow::Continue(()),
+    };
+    let options = LeastSquares::new()
+        .method(method)
+        .intercept(intercept)
+        .observer(observer);
+    let fit = match method {
+        Method::Iterative => options.tolerance(ACCURACY).solve(a, b),
+        _ => options.solve(a, b),
+    };
+    match fit {
+        Ok(fit) if fit.converged() && fit.backward_error() <= ACCURACY => {
+            Ok(Some((start.elapsed().as_secs_f64(), fit.method())))
+        }
+        Ok(_) | Err(Error::Cancelled) => Ok(None),
+        Err(error) => Err(error.into()),
+    }
 }
 
 /// A whole solve against this project's QR factorisation of the matrix alone.

@@ -22,8 +22,8 @@ pub(crate) const MOST_STEPS: usize = 500;
 pub(crate) const LEAST_REDUCTION: f64 = 0.125;
 /// After the first round the gradient is mostly rounding, so its own noise may be undercut by this.
 const LATE_REDUCTION: f64 = 1e-3;
-/// With more right-hand sides, a pass costs as much as a factorisation, and polishing is not worth it.
-const MOST_POLISHED: usize = 8;
+/// Of up to this many right-hand sides, those that are still open are always copied out.
+const FEW_TARGETS: usize = 8;
 
 /// The backward errors that decide when to stop.
 #[derive(Debug, Clone, Copy)]
@@ -187,8 +187,7 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
         // One round makes even a stable answer better row by row, but is not worth reading a file.
         let polishes = stage == Stage::Guessed
             && self.options.tolerance.is_none()
-            && !self.design.access.is_streamed
-            && b.ncols() <= MOST_POLISHED;
+            && !self.design.access.is_streamed;
         let mut tracks = self.first_tracks(&solution, b, polishes)?;
         for round in 0..MOST_ROUNDS {
             let is_open = |track: &Track<T>| {
@@ -201,7 +200,7 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
                 break;
             }
             // Copying most of a wide `b` would cost more than the products that it saves.
-            if tracks.len() > MOST_POLISHED && 2 * open.len() > tracks.len() {
+            if tracks.len() > FEW_TARGETS && 2 * open.len() > tracks.len() {
                 open = (0..tracks.len()).collect();
             }
             let points: Vec<_> = open

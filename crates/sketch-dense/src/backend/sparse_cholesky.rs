@@ -9,6 +9,7 @@ use faer::sparse::linalg::cholesky::{
 };
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Par, Side};
+use ndarray::aview1;
 
 use crate::thread_count;
 
@@ -72,9 +73,9 @@ impl SparseCholesky {
         let factor = self.factor();
         for node in 0..factor.symbolic().n_supernodes() {
             for column in columns(factor, node) {
-                let solved = y[column.index] / column.near[0];
+                let solved = y[column.index] / column.pivot;
                 y[column.index] = solved;
-                for (y, entry) in y[column.index..].iter_mut().zip(column.near).skip(1) {
+                for (y, entry) in y[column.index + 1..].iter_mut().zip(column.near) {
                     *y -= entry * solved;
                 }
                 for (&row, entry) in column.far_rows.iter().zip(column.far) {
@@ -90,10 +91,11 @@ impl SparseCholesky {
         let (mut y, factor) = (y.to_vec(), self.factor());
         for node in (0..factor.symbolic().n_supernodes()).rev() {
             for column in columns(factor, node).rev() {
-                let near = y[column.index..].iter().zip(column.near).skip(1);
-                let far = column.far_rows.iter().map(|&row| &y[row]).zip(column.far);
-                let known: f64 = near.chain(far).map(|(y, entry)| y * entry).sum();
-                y[column.index] = (y[column.index] - known) / column.near[0];
+                let near =
+                    aview1(&y[column.index + 1..][..column.near.len()]).dot(&aview1(column.near));
+                let far = column.far_rows.iter().zip(column.far);
+                let known = far.fold(near, |sum, (&row, entry)| sum + y[row] * entry);
+                y[column.index] = (y[column.index] - known) / column.pivot;
             }
         }
         self.permutation().1.iter().map(|&from| y[from]).collect()
@@ -112,7 +114,8 @@ impl SparseCholesky {
 /// A column of the factor, from its diagonal down.
 struct Column<'a> {
     index: usize,
-    /// In consecutive rows.
+    pivot: f64,
+    /// In the rows that follow.
     near: &'a [f64],
     far: &'a [f64],
     far_rows: &'a [usize],
@@ -129,7 +132,8 @@ fn columns(
         let (near, far) = entries.split_at(node.val().ncols());
         Column {
             index: node.start() + place,
-            near: &near[place..],
+            pivot: near[place],
+            near: &near[place + 1..],
             far,
             far_rows: node.pattern(),
         }

@@ -34,6 +34,8 @@ pub(super) const SEARCHED_TERM_COST: f64 = 8.0;
 /// entry of the factor.
 pub(super) const CHOLESKY_TERM_COST: f64 = 0.03;
 const CHOLESKY_ENTRY_COST: f64 = 10.0;
+/// The SVD that finds a null space, for the cube of its order.
+const SVD_COST: f64 = 0.5;
 /// A step of refinement beside its pass: two triangular solves, for each entry of the factor; its
 /// short vectors, for each of their entries; and its calls and allocations.
 const SUBSTITUTION_COST: f64 = 0.5;
@@ -121,6 +123,10 @@ impl Request {
         let rate = (order as f64 / size as f64).sqrt();
         let steps = REFINED_DIGITS * self.accuracy.min(0.1).ln() / rate.ln();
         self.qr_cost(size, order) + (SKETCHED_FIXED_PASSES + steps) * self.factored_step_cost()
+    }
+
+    pub(super) fn null_space_cost(&self) -> f64 {
+        SVD_COST * self.arithmetic() * (self.unknowns as f64).powi(3)
     }
 
     /// The terms of a sparse matrix's whole Gram matrix, if its rows are equally long.

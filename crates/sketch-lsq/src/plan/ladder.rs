@@ -20,6 +20,8 @@ const MOST_STEPS: usize = 5000;
 /// A try that may fail should cost no more than this share of what follows it.
 const SEARCH_SHARE: f64 = 0.25;
 const CHOLESKY_SHARE: f64 = 0.7;
+/// A second try must be allowed this many times as long as the first.
+const LONGER: f64 = 2.0;
 /// Below this many nanoseconds there is nothing to win, and QR has no way to fail.
 const LEAST_SAVING: f64 = 2e5;
 /// The Gram matrix is summed, added up and kept for a second look.
@@ -95,12 +97,40 @@ pub(crate) fn ladder(request: &Request, plan: Plan) -> Vec<Rung> {
     };
     let cholesky = request.cholesky(plan, planned_cost);
     let factor_cost = cholesky.map_or(planned_cost, |(_, cost)| cost);
-    let mut rungs = match request.method == Method::Auto && !request.needs_factor(plan) {
-        true => request.iterations(factor_cost),
+    let iterations = |cost: f64| match request.method == Method::Auto && !request.needs_factor(plan)
+    {
+        true => request.iterations(cost),
         false => Vec::new(),
     };
-    rungs.extend(cholesky.map(|(plan, _)| Rung::Cholesky(plan)));
+    let mut rungs = iterations(factor_cost);
+    let Some((cholesky, _)) = cholesky else {
+        return rungs;
+    };
+    // Empty or dependent columns add an SVD to any factor, which is worth iterating longer to avoid.
+    let deficient_cost = request.null_space_cost().min(planned_cost);
+    let mut longer = iterations(deficient_cost);
+    longer.retain(|rung| request.access.is_sparse && !rung.repeats_one_of(&rungs));
+    if longer.is_empty() || deficient_cost < LONGER * factor_cost {
+        rungs.push(Rung::Cholesky(cholesky));
+        return rungs;
+    }
+    rungs.push(Rung::Cholesky(CholeskyPlan {
+        seeks_dependent: false,
+        ..cholesky
+    }));
+    rungs.extend(longer);
+    rungs.extend(cholesky.seeks_dependent.then_some(Rung::Cholesky(cholesky)));
     rungs
+}
+
+impl Rung {
+    /// Whether it would give up where an earlier one did.
+    fn repeats_one_of(&self, earlier: &[Self]) -> bool {
+        earlier.iter().any(|other| match (self, other) {
+            (Self::Cgnr(steps, None), Self::Cgnr(other, None)) => steps.solving <= other.solving,
+            _ => self == other,
+        })
+    }
 }
 
 impl Request {

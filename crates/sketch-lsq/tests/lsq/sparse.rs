@@ -146,6 +146,22 @@ fn categories_get_their_rank_and_the_shortest_solution() {
 }
 
 #[test]
+fn categories_are_iterated_on_sooner_than_their_factor_gets_an_svd() {
+    let (a, b) = (
+        categories(40_000, &[10, 90, 400]),
+        random_vector::<f64>(40_000, 2),
+    );
+    let [fit, factored] = [Method::Auto, Method::Cholesky]
+        .map(|method| by(method).intercept(true).solve(&a, &b).unwrap());
+    assert_eq!(
+        (fit.method(), fit.rank()),
+        (Method::Iterative, factored.rank())
+    );
+    let [found, expected] = [&fit, &factored].map(|fit| fit.solution().slice(s![1..]));
+    assert_close(&found, &expected, 1e-10, "categories");
+}
+
+#[test]
 fn a_ridge_too_weak_to_hold_categories_gives_no_false_shortest_solution() {
     let (csr, b) = (
         categories(3000, &[8, 42, 150]),
