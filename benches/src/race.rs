@@ -93,12 +93,12 @@ pub(crate) fn median(mut values: Vec<f64>) -> f64 {
     values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
 }
 
-/// The quickest of several ways to run a peer. A quick one is tried twice, since a first run is cold.
+/// The quickest of several ways to run a peer. A quick one is tried again, since a first run is cold.
 pub(crate) fn fastest(mut candidates: Vec<Contender<'_>>) -> Result<Contender<'_>> {
-    for trials in [1, 2] {
+    for trials in 1..=3 {
         candidates
             .iter_mut()
-            .try_for_each(|candidate| candidate.run_until(trials, 1.0))?;
+            .try_for_each(|candidate| candidate.run_until(trials, 3.0))?;
     }
     let by_time =
         |a: &Contender<'_>, b: &Contender<'_>| a.best_seconds().total_cmp(&b.best_seconds());

@@ -13,8 +13,22 @@ const CHART: &str = "docs/figures/speed.svg";
 const RATIO_COLUMN: usize = 5;
 
 /// `(start of the table's workload, label, peer)`.
-const BARS: [(&str, &str, &str); 6] = [
-    ("Least squares", "Least squares", "LAPACK dgels"),
+const BARS: [(&str, &str, &str); 8] = [
+    (
+        "Least squares, 131072 × 512, condition 1e2",
+        "Least squares, dense",
+        "NumPy normal equations",
+    ),
+    (
+        "Least squares, 131072 × 512, condition 1e8",
+        "The same, ill conditioned",
+        "LAPACK dgeqrt",
+    ),
+    (
+        "Least squares, sparse",
+        "Least squares, sparse",
+        "SciPy lsmr",
+    ),
     ("Rank-50 SVD, 2", "Truncated SVD, dense", "scikit-learn"),
     (
         "Rank-50 SVD, sparse",
@@ -29,8 +43,8 @@ const BARS: [(&str, &str, &str); 6] = [
 const WIDTH: i32 = 760;
 const TOP: i32 = 44;
 const LINE: i32 = 32;
-const BAR_START: i32 = 180;
-const LONGEST_BAR: f64 = 400.0;
+const BAR_START: i32 = 210;
+const LONGEST_BAR: f64 = 380.0;
 const FONT: &str = "sans-serif";
 const BLUE: RGBColor = RGBColor(0x1f, 0x77, 0xb4);
 
