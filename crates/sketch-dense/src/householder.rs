@@ -26,6 +26,7 @@ pub(crate) struct Householder<T> {
 impl<T: Scalar> Householder<T> {
     /// Factors `a`, and leaves reflectors in its place. Returns `R` and each panel's `T`.
     pub(crate) fn factor_in_place(mut a: ArrayViewMut2<'_, T>) -> (Array2<T>, Vec<Array2<T>>) {
+        let _awake = crate::Awake::for_this_call();
         let steps = a.nrows().min(a.ncols());
         let mut r = zeros_column_major(steps, a.ncols());
         let mut panel_factors = Vec::new();
@@ -63,6 +64,7 @@ impl<T: Scalar> Householder<T> {
 
     /// The first columns of `Q`, as many as `R` has rows.
     pub(crate) fn thin_q(&self) -> Array2<T> {
+        let _awake = crate::Awake::for_this_call();
         let mut q = zeros_column_major(self.reflectors.nrows(), self.r.nrows());
         q.diag_mut().fill(T::one());
         for (index, t) in self.panel_factors.iter().enumerate().rev() {

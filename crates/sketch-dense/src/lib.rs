@@ -36,7 +36,7 @@ pub use spectral::{hermitian_eigen, singular_values, svd};
 pub use storage::copy_in_tiles;
 pub use storage::{to_column_major, to_row_major, zeros, zeros_column_major};
 #[doc(hidden)]
-pub use threads::reduce_row_bands;
+pub use threads::{Awake, reduce_row_bands};
 pub use threads::{on_one_thread, run_tasks, thread_count};
 #[doc(hidden)]
 pub use triangle::{Action, act_with_upper};

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use crate::limits::Limits;
 use crate::{Error, Note, Result, Scalar, SparseMatrix};
 
@@ -220,10 +218,7 @@ fn for_each_band<T: Scalar>(
         });
         first_row = end;
     }
-    match count {
-        1 => bands.into_iter().for_each(work),
-        _ => bands.into_par_iter().for_each(&work),
-    }
+    sketch_dense::run_tasks(bands, work);
 }
 
 fn sort_rows<T: Scalar>(band: Band<'_, T>) {

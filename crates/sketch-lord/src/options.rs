@@ -170,6 +170,7 @@ impl Lord {
     /// is empty, distributed or not finite, or fails; if it has no adjoint and is not declared
     /// Hermitian, or is declared so and clearly is not; or if the observer cancels.
     pub fn compute<A: Operator + ?Sized>(&self, a: &A) -> Result<Decomposition<A::Elem>> {
+        let _awake = sketch_dense::Awake::for_this_call();
         (instances().decompose)(self, &a)
     }
 }

@@ -116,6 +116,7 @@ impl GradientDescent {
         b: ArrayView1<'_, T>,
         sketch: Option<&Sketch<T>>,
     ) -> Result<Descent<T>> {
+        let _awake = sketch_dense::Awake::for_this_call();
         require::non_empty(a.total_dimensions())?;
         require::length(
             "the length of the right-hand side",

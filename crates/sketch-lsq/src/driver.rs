@@ -23,6 +23,7 @@ pub(crate) fn solve<T: Scalar>(
     a: &dyn Operator<Elem = T>,
     b: ArrayView2<'_, T>,
 ) -> Result<Fit<T, Ix2>> {
+    let _awake = sketch_dense::Awake::for_this_call();
     let design = Design::standardise(a, options)?;
     let targets = Targets::standardise(b, &design)?;
     let candidate = match (options.method, options.norm == 2.0) {

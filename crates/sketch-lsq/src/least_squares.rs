@@ -255,6 +255,7 @@ impl<T: Scalar> LeastSquares<T> {
     /// As [`solve`](Self::solve); sketch-and-solve and norms other than 2 are unsupported.
     pub fn prepare<'a, A: Operator<Elem = T> + ?Sized>(&self, a: &'a A) -> Result<Prepared<'a, T>> {
         self.validate()?;
+        let _awake = sketch_dense::Awake::for_this_call();
         if self.norm != 2.0 || self.method == Method::SketchAndSolve {
             return Err(Error::unsupported(
                 "only full-accuracy least squares can be prepared",

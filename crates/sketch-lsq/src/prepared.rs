@@ -61,6 +61,7 @@ impl<'a, T: Scalar> Prepared<'a, T> {
     /// # Errors
     /// If `b` has the wrong length or is not finite, the operator fails, or the answer overflows.
     pub fn solve<D: Columns>(&self, b: &ArrayRef<T, D>) -> Result<Fit<T, D>> {
+        let _awake = sketch_dense::Awake::for_this_call();
         let (design, before) = (&self.design, self.design.passes());
         let targets = Targets::standardise(D::as_matrix(b.view()), design)?;
         let (options, solver, b) = (&self.options, &self.solver, targets.view());

@@ -9,6 +9,7 @@ use faer::traits::ComplexField;
 use faer::{Accum, Conj, MatMut, MatRef, Par, Spec};
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis};
 
+use super::parallel::with_threads;
 use super::{Algorithm, Eigen, Svd, Triangle};
 use crate::{
     Error, Factor, Result, Scalar, run_tasks, thread_count, to_adjoint, zeros_column_major,
@@ -43,19 +44,15 @@ fn borrow_mut<T>(mut view: ArrayViewMut2<'_, T>) -> MatMut<'_, T> {
     unsafe { MatMut::from_raw_parts_mut(view.as_mut_ptr(), rows, columns, down, across) }
 }
 
-fn parallelism(operations: usize) -> Par {
-    match thread_count(operations / 4) {
-        1 => Par::Seq,
-        threads => Par::rayon(threads),
-    }
+fn threads_for(operations: usize) -> usize {
+    thread_count(operations / 4)
 }
 
-fn iteration_parallelism(order: usize) -> Par {
-    parallelism(if order < SMALLEST_THREADED_ORDER {
-        0
-    } else {
-        order.saturating_pow(3)
-    })
+fn threads_for_order(order: usize) -> usize {
+    match order {
+        ..SMALLEST_THREADED_ORDER => 1,
+        _ => threads_for(order.saturating_pow(3)),
+    }
 }
 
 fn conjugation(conjugated: bool) -> Conj {
@@ -83,11 +80,13 @@ pub(super) fn multiply<T: Native>(
                 threads,
             );
         };
-    let threads = parallelism(terms);
+    let threads = threads_for(terms);
     let axis = Axis(usize::from(out.ncols() > out.nrows()));
-    let strip = out.len_of(axis).div_ceil(threads.degree());
-    if threads.degree() == 1 || terms / threads.degree() > MOST_STRIP_TERMS || strip < STRIP_UNIT {
-        return multiply(out.view_mut(), a.view, b.view, threads);
+    let strip = out.len_of(axis).div_ceil(threads);
+    if threads == 1 || terms / threads > MOST_STRIP_TERMS {
+        return with_threads(threads, |threads| {
+            multiply(out.view_mut(), a.view, b.view, threads)
+        });
     }
     let strip = strip.next_multiple_of(STRIP_UNIT);
     let cut = [a.view, b.view][axis.index()];
@@ -106,28 +105,30 @@ pub(super) fn substitute<T: Native>(
     conjugated: bool,
     b: ArrayViewMut2<'_, T>,
 ) {
-    let threads = parallelism(b.len().saturating_mul(b.nrows()));
+    let threads = threads_for(b.len().saturating_mul(b.nrows()));
     let (matrix, conj, b) = (borrow(matrix), conjugation(conjugated), borrow_mut(b));
-    match triangle {
+    with_threads(threads, |threads| match triangle {
         Triangle::Upper => {
             triangular_solve::solve_upper_triangular_in_place_with_conj(matrix, conj, b, threads);
         }
         Triangle::Lower => {
             triangular_solve::solve_lower_triangular_in_place_with_conj(matrix, conj, b, threads);
         }
-    }
+    });
 }
 
 pub(super) fn cholesky_lower<T: Native>(mut a: Array2<T>) -> Result<Array2<T>> {
-    let (order, threads) = (a.nrows(), iteration_parallelism(a.nrows()));
-    let scratch = llt::cholesky_in_place_scratch::<T>(order, threads, Default::default());
-    llt::cholesky_in_place(
-        borrow_mut(a.view_mut()),
-        Default::default(),
-        threads,
-        MemStack::new(&mut MemBuffer::new(scratch)),
-        Default::default(),
-    )
+    let order = a.nrows();
+    with_threads(threads_for_order(order), |threads| {
+        let scratch = llt::cholesky_in_place_scratch::<T>(order, threads, Default::default());
+        llt::cholesky_in_place(
+            borrow_mut(a.view_mut()),
+            Default::default(),
+            threads,
+            MemStack::new(&mut MemBuffer::new(scratch)),
+            Default::default(),
+        )
+    })
     .map_err(|_| Error::NotPositiveDefinite)?;
     Ok(a)
 }
@@ -145,7 +146,7 @@ fn decompose<T: Native>(
     algorithm: Algorithm,
     vectors: Option<(MatMut<'_, T>, MatMut<'_, T>)>,
 ) -> Result<Array1<<T as Scalar>::Real>> {
-    let (order, threads) = (a.nrows(), iteration_parallelism(a.nrows()));
+    let order = a.nrows();
     let wanted = match vectors {
         Some(_) => svd::ComputeSvdVectors::Thin,
         None => svd::ComputeSvdVectors::No,
@@ -154,18 +155,20 @@ fn decompose<T: Native>(
     if let Algorithm::QrIteration = algorithm {
         params.recursion_threshold = usize::MAX;
     }
-    let scratch = svd::svd_scratch::<T>(order, order, wanted, wanted, threads, params);
     let (u, v) = vectors.unzip();
     let mut values = Diag::zeros(order);
-    svd::svd(
-        borrow(a.view()),
-        values.as_mut(),
-        u,
-        v,
-        threads,
-        MemStack::new(&mut MemBuffer::new(scratch)),
-        params,
-    )
+    with_threads(threads_for_order(order), |threads| {
+        let scratch = svd::svd_scratch::<T>(order, order, wanted, wanted, threads, params);
+        svd::svd(
+            borrow(a.view()),
+            values.as_mut(),
+            u,
+            v,
+            threads,
+            MemStack::new(&mut MemBuffer::new(scratch)),
+            params,
+        )
+    })
     .map_err(|_| Error::NoConvergence)?;
     Ok(real_parts(&values))
 }
@@ -191,23 +194,25 @@ pub(super) fn ascending_eigen<T: Native>(
     a: ArrayView2<'_, T>,
     algorithm: Algorithm,
 ) -> Result<Eigen<T>> {
-    let (order, threads) = (a.nrows(), iteration_parallelism(a.nrows()));
+    let order = a.nrows();
     let wanted = evd::ComputeEigenvectors::Yes;
     let mut params = Spec::<evd::SelfAdjointEvdParams, T>::default();
     if let Algorithm::QrIteration = algorithm {
         params.recursion_threshold = usize::MAX;
     }
-    let scratch = evd::self_adjoint_evd_scratch::<T>(order, wanted, threads, params);
     let mut values = Diag::zeros(order);
     let mut vectors = zeros_column_major(order, order);
-    evd::self_adjoint_evd(
-        borrow(a.view()),
-        values.as_mut(),
-        Some(borrow_mut(vectors.view_mut())),
-        threads,
-        MemStack::new(&mut MemBuffer::new(scratch)),
-        params,
-    )
+    with_threads(threads_for_order(order), |threads| {
+        let scratch = evd::self_adjoint_evd_scratch::<T>(order, wanted, threads, params);
+        evd::self_adjoint_evd(
+            borrow(a.view()),
+            values.as_mut(),
+            Some(borrow_mut(vectors.view_mut())),
+            threads,
+            MemStack::new(&mut MemBuffer::new(scratch)),
+            params,
+        )
+    })
     .map_err(|_| Error::NoConvergence)?;
     Ok((real_parts(&values), vectors))
 }

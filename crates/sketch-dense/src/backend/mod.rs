@@ -5,6 +5,7 @@
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2};
 use num_complex::{Complex32, Complex64};
 
+use crate::gram::BandObserver;
 use crate::{Action, Factor, GramColumns, GramSum, Result, Scalar, select_for};
 
 #[cfg_attr(
@@ -16,6 +17,7 @@ use crate::{Action, Factor, GramColumns, GramSum, Result, Scalar, select_for};
     path = "faer.rs"
 )]
 mod chosen;
+mod parallel;
 mod sparse_cholesky;
 
 pub use sparse_cholesky::SparseCholesky;
@@ -52,7 +54,8 @@ type Multiply<T> = fn(ArrayViewMut2<'_, T>, bool, T, Factor<'_, T>, Factor<'_, T
 pub(crate) struct Routines<T: Scalar> {
     pub(crate) multiply: Multiply<T>,
     pub(crate) gram: fn(ArrayView2<'_, T>) -> Array2<T>,
-    pub(crate) add_to_gram: fn(&mut GramSum<T>, &[GramColumns<'_, T>]),
+    pub(crate) add_to_gram: fn(&mut GramSum<T>, &[GramColumns<'_, T>], &BandObserver<'_>),
+    pub(crate) hermitian_gram: fn(GramSum<T>) -> Array2<T>,
     pub(crate) finish_gram: fn(GramSum<T>) -> Pair<T::Double>,
     pub(crate) act_with_upper: fn(ArrayView2<'_, T>, Action, &mut [T]),
     /// `(matrix, its triangle, conjugate it, right-hand sides)`.
@@ -73,6 +76,7 @@ macro_rules! instantiate {
             multiply: chosen::multiply,
             gram: crate::gram::whole_gram,
             add_to_gram: GramSum::add_block,
+            hermitian_gram: GramSum::mirrored,
             finish_gram: GramSum::totals_as,
             act_with_upper: crate::triangle::act,
             substitute: chosen::substitute,

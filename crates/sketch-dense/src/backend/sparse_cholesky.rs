@@ -1,5 +1,6 @@
 //! faer's supernodal Cholesky factorisation of a real sparse matrix, on either backend.
 
+use faer::Side;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::SupernodalThreshold;
 use faer::sparse::linalg::cholesky::supernodal::{SupernodalLltRef, SymbolicSupernodalCholesky};
@@ -8,9 +9,9 @@ use faer::sparse::linalg::cholesky::{
     factorize_symbolic_cholesky,
 };
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
-use faer::{Par, Side};
 use ndarray::aview1;
 
+use super::parallel::with_threads;
 use crate::thread_count;
 
 /// `H = LLᵀ`, where `L` is lower triangular once its rows are permuted.
@@ -44,14 +45,12 @@ impl SparseCholesky {
         if !is_affordable(symbolic.len_val(), multiplications) {
             return None;
         }
-        let threads = match thread_count(multiplications as usize / order.max(1)) {
-            1 => Par::Seq,
-            threads => Par::rayon(threads),
-        };
-        let scratch = symbolic.factorize_numeric_llt_scratch::<f64>(threads, Default::default());
+        let threads = thread_count(multiplications as usize / order.max(1));
         let mut factor = vec![0.0; symbolic.len_val()];
-        symbolic
-            .factorize_numeric_llt(
+        with_threads(threads, |threads| {
+            let scratch =
+                symbolic.factorize_numeric_llt_scratch::<f64>(threads, Default::default());
+            let factored = symbolic.factorize_numeric_llt(
                 &mut factor,
                 SparseColMatRef::new(pattern, values),
                 Side::Upper,
@@ -59,8 +58,9 @@ impl SparseCholesky {
                 threads,
                 MemStack::new(&mut MemBuffer::try_new(scratch).ok()?),
                 Default::default(),
-            )
-            .ok()?;
+            );
+            factored.ok().map(drop)
+        })?;
         Some(Self {
             symbolic,
             values: factor,

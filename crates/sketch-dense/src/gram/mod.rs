@@ -27,6 +27,8 @@ const STAGE_ROWS: usize = 16 * BAND_ROWS;
 /// A thread gets a total of its own only for this many rows for each column, so that the totals
 /// stay small beside the matrix. Other threads share the rows and divide the triangle.
 const ROWS_PER_OWN_COLUMN: usize = 16;
+/// Beyond this, further threads divide the triangle and get no total of their own.
+const STREAM_TOTALS_BYTES: usize = 16 << 20;
 /// Rows that tell the size of a column's entries.
 const SIZED_ROWS: usize = 32;
 
@@ -36,20 +38,10 @@ pub fn gram<T: Scalar>(a: &ArrayRef2<T>) -> Array2<T> {
 }
 
 pub(crate) fn whole_gram<T: Scalar>(a: ArrayView2<'_, T>) -> Array2<T> {
-    let precision = match size_of::<T::Real>() {
-        4 => Precision::Single,
-        _ => Precision::Double,
-    };
-    let mut sum = GramSum::new(a.dim(), 0, precision, usize::MAX);
-    sum.scales = Some(Array1::ones(a.ncols()));
+    let mut sum = GramSum::new(a.dim(), 0, Precision::of::<T>(), usize::MAX);
+    sum.scale_columns(Array1::ones(a.ncols()));
     sum.add(&[GramColumns::plain(a)]);
-    let (mut gram, _) = sum.totals_as::<T>();
-    for row in 1..gram.nrows() {
-        let (above, mut below) = gram.view_mut().split_at(Axis(0), row);
-        let mirrored = below.row_mut(0).into_iter().zip(above.column(row));
-        mirrored.for_each(|(entry, upper)| *entry = upper.conjugate());
-    }
-    gram
+    sum.into_hermitian()
 }
 
 /// The precision in which a band's products are summed.
@@ -60,6 +52,27 @@ pub enum Precision {
     /// That of `f64`, whatever the type of the entries.
     Double,
 }
+
+impl Precision {
+    /// That of the type.
+    pub fn of<T: Scalar>() -> Self {
+        match size_of::<T::Real>() {
+            4 => Self::Single,
+            _ => Self::Double,
+        }
+    }
+
+    /// The gap between 1 and the next larger number.
+    pub fn epsilon(self) -> f64 {
+        match self {
+            Self::Single => f32::EPSILON.into(),
+            Self::Double => f64::EPSILON,
+        }
+    }
+}
+
+/// Sees the index of a share of the rows, and a band of them.
+pub(crate) type BandObserver<'a> = dyn Fn(usize, Range<usize>) + Sync + 'a;
 
 /// Some of the columns of a matrix: `diag(factors)·(entries − 1·shiftsᵀ)`.
 #[derive(Debug, Clone, Copy)]
@@ -107,6 +120,8 @@ pub struct GramSum<T: Scalar> {
     arch: Arch,
     /// Of the columns of `[A B]`, from the first block.
     scales: Option<Array1<T::Real>>,
+    /// Whether the caller set them, and so wants them in the result.
+    keeps_scales: bool,
     /// One for each share of a block's rows. They are padded to whole tiles, and only the upper
     /// triangle means anything.
     totals: Vec<Array2<f64>>,
@@ -139,8 +154,20 @@ impl<T: Scalar> GramSum<T> {
             precision,
             arch: Arch::new(),
             scales: (precision == Precision::Double).then(|| Array1::ones(width)),
+            keeps_scales: false,
             totals: (0..shares).map(total).collect(),
         }
+    }
+
+    /// For `A` alone, whose rows may not fit in memory, so the threads' totals must stay small.
+    pub fn of_stream((rows, order): (usize, usize), precision: Precision) -> Self {
+        let entries = (Self::PARTS * order).saturating_pow(2).max(1);
+        Self::new(
+            (rows, order),
+            0,
+            precision,
+            STREAM_TOTALS_BYTES / size_of::<f64>() / entries,
+        )
     }
 
     fn threads(rows: usize, order: usize, width: usize) -> usize {
@@ -156,7 +183,45 @@ impl<T: Scalar> GramSum<T> {
     /// # Panics
     /// If their heights differ, or their widths do not add up to that of `[A B]`.
     pub fn add(&mut self, block: &[GramColumns<'_, T>]) {
-        (routines::<T>().add_to_gram)(self, block);
+        self.add_and_show(block, &|_, _| ());
+    }
+
+    /// The same, showing each band once, on its thread, just before it is packed. The bands of a
+    /// share come in order, and there are at most [`shares`](Self::shares).
+    pub fn add_and_show(&mut self, block: &[GramColumns<'_, T>], show: &BandObserver<'_>) {
+        (routines::<T>().add_to_gram)(self, block, show);
+    }
+
+    /// The parts into which the rows of a block are divided, at most.
+    pub fn shares(&self) -> usize {
+        self.totals.len()
+    }
+
+    /// Multiplies the columns of later blocks by these, which must bring them into range.
+    pub fn scale_columns(&mut self, scales: Array1<T::Real>) {
+        (self.scales, self.keeps_scales) = (Some(scales), true);
+    }
+
+    /// All of `A*A`, in the type of the entries.
+    pub fn into_hermitian(self) -> Array2<T> {
+        (routines::<T>().hermitian_gram)(self)
+    }
+
+    pub(crate) fn mirrored(self) -> Array2<T> {
+        /// Rows that are filled at a time, so that the columns which they copy stay in cache.
+        const BAND: usize = 32;
+        let (mut gram, _) = self.totals_as::<T>();
+        let order = gram.nrows();
+        let entries = gram.as_slice_mut().expect("it is row-major");
+        for first in (0..order).step_by(BAND) {
+            let end = order.min(first + BAND);
+            for column in 0..end {
+                for row in first.max(column + 1)..end {
+                    entries[row * order + column] = entries[column * order + row].conjugate();
+                }
+            }
+        }
+        gram
     }
 
     /// The upper triangle of `A*A`, with zeros below it, and `A*B`. Both are row-major.
@@ -164,7 +229,7 @@ impl<T: Scalar> GramSum<T> {
         (routines::<T>().finish_gram)(self)
     }
 
-    pub(crate) fn add_block(&mut self, block: &[GramColumns<'_, T>]) {
+    pub(crate) fn add_block(&mut self, block: &[GramColumns<'_, T>], show: &BandObserver<'_>) {
         let rows = block.first().map_or(0, |first| first.entries.nrows());
         let width: usize = block.iter().map(|part| part.entries.ncols()).sum();
         assert!(width == self.width && block.iter().all(|part| part.entries.nrows() == rows));
@@ -180,18 +245,27 @@ impl<T: Scalar> GramSum<T> {
         for (share, total) in self.totals.iter_mut().take(shares).enumerate() {
             let rows = rows * share / shares..rows * (share + 1) / shares;
             let slabs = equal_slabs(total.view_mut(), Self::PARTS * self.order, threads / shares);
-            tasks.extend(slabs.into_iter().map(|slab| (rows.clone(), slab)));
+            tasks.extend(slabs.into_iter().map(|slab| (share, rows.clone(), slab)));
         }
-        run_tasks(tasks, |(rows, slab)| match self.precision {
-            Precision::Single => add_bands::<T, f32>(self.arch, block, scales.view(), rows, slab),
-            Precision::Double => add_bands::<T, f64>(self.arch, block, scales.view(), rows, slab),
+        let add_bands = match self.precision {
+            Precision::Single => add_bands::<T, f32>,
+            Precision::Double => add_bands::<T, f64>,
+        };
+        run_tasks(tasks, |(share, rows, slab)| {
+            let is_first = slab.0.start == 0;
+            let show = |band| {
+                if is_first {
+                    show(share, band);
+                }
+            };
+            add_bands(self.arch, (block, scales.view()), rows, slab, &show);
         });
     }
 
     pub(crate) fn totals_as<U: Scalar>(mut self) -> (Array2<U>, Array2<U>) {
         let (order, mut total) = (self.order, self.totals.swap_remove(0));
         self.totals.drain(..).for_each(|other| total += &other);
-        let units: Vec<f64> = match &self.scales {
+        let units: Vec<f64> = match self.scales.as_ref().filter(|_| !self.keeps_scales) {
             Some(scales) => scales.iter().map(|scale| scale.as_f64().recip()).collect(),
             None => vec![1.0; self.width],
         };
@@ -244,15 +318,17 @@ fn equal_slabs(mut total: ArrayViewMut2<'_, f64>, height: usize, count: usize) -
 
 fn add_bands<T: Scalar, P: Packed>(
     arch: Arch,
-    block: &[GramColumns<'_, T>],
-    scales: ArrayView1<'_, T::Real>,
+    (block, scales): (&[GramColumns<'_, T>], ArrayView1<'_, T::Real>),
     rows: Range<usize>,
     (own, mut slab): Slab<'_>,
+    show: &dyn Fn(Range<usize>),
 ) {
     let mut band = Band::<T, P>::new(block, scales, rows.len().min(BAND_ROWS), own.start);
     let mut add = |rows: Range<usize>, mut sums: ArrayViewMut2<'_, f64>| {
         for start in rows.clone().step_by(BAND_ROWS) {
-            let panels = band.pack(arch, start..rows.end.min(start + BAND_ROWS));
+            let rows = start..rows.end.min(start + BAND_ROWS);
+            show(rows.clone());
+            let panels = band.pack(arch, rows);
             add_tiles(arch, panels, own.clone(), sums.view_mut());
         }
     };

@@ -14,6 +14,10 @@ pub(super) const SLAB_UNIT: usize = 24;
 /// The entries in the widest vector.
 pub(super) const MOST_LANES: usize = 16;
 
+/// Panels that fill a third of the second-level cache. The totals are then met in runs along their
+/// rows, which the processor reads ahead.
+const CACHED_PANELS: usize = 6;
+
 /// The type of a packed band.
 pub(super) trait Packed: Real {
     /// Columns in a panel: one row of a tile of the widest vectors.
@@ -102,7 +106,7 @@ impl<P: Packed> WithSimd for Tiles<'_, P> {
 }
 
 impl<P: Packed> Tiles<'_, P> {
-    /// A panel stays in cache while all rows above the diagonal pass by.
+    /// A few panels stay in cache while all rows above the diagonal pass by.
     #[inline(always)]
     fn add_all<S: Simd, const ROWS: usize, const VECTORS: usize>(&mut self, simd: S) {
         let lanes = size_of::<P::Vector<S>>() / size_of::<P>();
@@ -113,15 +117,19 @@ impl<P: Packed> Tiles<'_, P> {
                 end: last,
             },
         ) = (self.panels.width, self.rows.clone());
-        for left in (0..width).step_by(P::PANEL) {
-            let right = width.min(left + P::PANEL);
+        for left in (0..width).step_by(CACHED_PANELS * P::PANEL) {
+            let right = width.min(left + CACHED_PANELS * P::PANEL);
             for row in (first..last.min(right)).step_by(ROWS) {
-                for column in (left.max(row / lanes * lanes)..right).step_by(VECTORS * lanes) {
-                    match (right - column).div_ceil(lanes) {
+                let mut column = left.max(row / lanes * lanes);
+                while column < right {
+                    let edge = right.min((column / P::PANEL + 1) * P::PANEL);
+                    let vectors = (edge - column).div_ceil(lanes).min(VECTORS);
+                    match vectors {
                         1 => self.add::<S, ROWS, 1>(simd, row, column),
                         2 if const { VECTORS > 2 } => self.add::<S, ROWS, 2>(simd, row, column),
                         _ => self.add::<S, ROWS, VECTORS>(simd, row, column),
                     }
+                    column += vectors * lanes;
                 }
             }
         }

@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use memchr::{memchr, memchr_iter, memrchr};
-use rayon::prelude::*;
+use sketch_dense::run_tasks;
 
 use super::encoding::transcoded;
 use crate::limits::size;
@@ -130,20 +130,19 @@ impl Lines {
             meanwhile()?;
             return batch.iter().map(parse).collect();
         }
-        let parse_each = || {
-            batch
-                .par_iter()
-                .with_max_len(1)
-                .map(parse)
-                .collect::<Vec<_>>()
-        };
-        let (ahead, parsed) =
-            rayon::join(|| meanwhile().map(|()| self.batch(boundary)), parse_each);
-        self.ahead = Some(ahead?);
+        let (mut ahead, mut parsed) = (None, Vec::new());
+        parsed.resize_with(batch.len(), || None);
+        let read_on = || ahead = Some(meanwhile().map(|()| self.batch(boundary)));
+        let mut tasks: Vec<Box<dyn FnOnce() + Send>> = vec![Box::new(read_on)];
+        for (chunk, slot) in batch.iter().zip(&mut parsed) {
+            tasks.push(Box::new(move || *slot = Some(parse(chunk))));
+        }
+        run_tasks(tasks, |task| task());
+        self.ahead = ahead.transpose()?;
         self.spare
             .extend(batch.into_iter().map(|chunk| chunk.bytes));
         // Collected in order, so that the error is the first in the file.
-        parsed.into_iter().collect()
+        parsed.into_iter().flatten().collect()
     }
 
     fn batch(&mut self, boundary: Boundary<'_>) -> Result<Vec<Chunk>> {

@@ -249,6 +249,7 @@ impl<T: Scalar> Krylov<T> {
         b: ArrayView1<'_, T>,
         column_norms: Option<&[f64]>,
     ) -> Result<Iterated<T>> {
+        let _awake = sketch_dense::Awake::for_this_call();
         self.check(system.a, b)?;
         let (metrics, target_norm) = (
             Metric::all(system, column_norms)?,

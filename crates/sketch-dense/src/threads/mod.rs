@@ -1,20 +1,19 @@
 //! How many of rayon's threads a piece of work gets, and how it is dealt out to them.
 
+mod awake;
+mod job;
+
 use std::cell::Cell;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::{Duration, Instant};
 
 use ndarray::{ArrayRef2, ArrayViewMut2, Axis};
-use rayon::Yield;
+
+pub use self::awake::Awake;
 
 /// Below this many operations for each thread, waking it costs more than it saves.
 const OPERATIONS_PER_THREAD: usize = 1 << 18;
 /// Entries in a band of a tall block, so that the work on it stays in cache.
 const BAND_ENTRIES: usize = 1 << 15;
-/// How long a thread without work stays awake. Waking an idle processor takes up to a millisecond
-/// in a virtual machine, and a solver would pay that twice in each of its steps.
-const PATIENCE: Duration = Duration::from_millis(4);
 
 thread_local! {
     static ALONE: Cell<bool> = const { Cell::new(false) };
@@ -43,7 +42,7 @@ pub fn on_one_thread<R>(work: impl FnOnce() -> R) -> R {
 }
 
 /// `work` on each task, with the results in order. Several tasks run side by side, each
-/// [`on_one_thread`].
+/// [`on_one_thread`], on this thread and on those of the current pool that are free.
 pub fn run_tasks<Task: Send, R: Send>(tasks: Vec<Task>, work: impl Fn(Task) -> R + Sync) -> Vec<R> {
     let mut slots: Vec<_> = tasks.into_iter().map(|task| (Some(task), None)).collect();
     let cells: Vec<_> = slots.iter_mut().map(Mutex::new).collect();
@@ -86,40 +85,33 @@ fn for_each_index(count: usize, work: &(dyn Fn(usize) + Sync)) {
     if count <= 1 {
         return (0..count).for_each(work);
     }
-    let next = AtomicUsize::new(0);
-    let claim = || Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&index| index < count);
-    let drain = || on_one_thread(|| std::iter::from_fn(claim).for_each(work));
     let helpers = count.min(rayon::current_num_threads()) - 1;
-    // Inside the pool, rayon does the waiting, and has other work for a free thread. OpenBLAS's
-    // threads want the processors between our jobs.
-    let keeps_awake =
-        helpers > 0 && rayon::current_thread_index().is_none() && !crate::backend::OWNS_THREADS;
-    let finished = AtomicUsize::new(0);
-    rayon::in_place_scope(|scope| {
-        for _ in 0..helpers {
-            scope.spawn(|_| {
-                drain();
-                if keeps_awake {
-                    rayon::spawn(await_next_job);
-                }
-                finished.fetch_add(1, Ordering::Relaxed);
-            });
-        }
-        drain();
-        if keeps_awake {
-            stay_awake_until(|| finished.load(Ordering::Relaxed) == helpers);
-        }
-    });
+    job::share(
+        count,
+        helpers,
+        &|index| on_one_thread(|| work(index)),
+        |_| (),
+    );
 }
 
-fn await_next_job() {
-    stay_awake_until(|| rayon::yield_now() == Some(Yield::Executed));
-}
-
-/// Gives way to any thread that can use the processor, and gives up after [`PATIENCE`].
-fn stay_awake_until(is_over: impl Fn() -> bool) {
-    let start = Instant::now();
-    while !is_over() && start.elapsed() < PATIENCE {
-        std::thread::yield_now();
+/// Runs `work` on a thread of a pool, for a library that hands all of its work to rayon and would
+/// wait for a busy pool. If the global pool does not answer soon, one of the same size stands in for
+/// it, so that the result is the same. `work` is told whether it may use threads at all.
+pub(crate) fn in_a_free_pool(work: &mut (dyn FnMut(bool) + Send)) {
+    let work = Mutex::new(work);
+    let call = |has_pool| work.lock().expect("it is called once")(has_pool);
+    let run = |_| {
+        if rayon::current_thread_index().is_some() {
+            return call(true);
+        }
+        let size = rayon::current_num_threads();
+        match rayon::ThreadPoolBuilder::new().num_threads(size).build() {
+            Ok(pool) => pool.install(|| call(true)),
+            Err(_) => call(false),
+        }
+    };
+    match rayon::current_thread_index() {
+        Some(_) => run(0),
+        None => job::share(1, 1, &run, |job| awake::spin_until(|| job.has_started())),
     }
 }
