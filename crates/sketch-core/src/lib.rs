@@ -8,6 +8,7 @@ mod family;
 mod kernel;
 mod leverage;
 pub mod memory;
+mod moments;
 mod observer;
 mod operator;
 mod orthonormal;
@@ -23,8 +24,6 @@ pub use family::{
     Composed, CountSketch, Explicit, Gaussian, Haar, Rademacher, RowSampling, SparseIid,
     SparseSign, Uniform, UnitPhase,
 };
-#[doc(hidden)]
-pub use kernel::ByRows;
 pub use leverage::{Leverage, leverage_scores};
 pub use observer::{Monitor, Observer, Progress};
 pub use operator::{
@@ -37,6 +36,8 @@ pub use share::{Reducer, RowShare};
 #[doc(hidden)]
 pub use sketch::checked_draw;
 pub use sketch::{Distribution, Sketch, SketchInput, SketchMap};
+#[doc(hidden)]
+pub use {adaptor::Standardized, kernel::ByRows, kernel::SparseGram, moments::Moments};
 
 pub use sketch_dense::{Complex, Complex32, Complex64, Error as DenseError, Real, Scalar};
 pub use {ndarray, rand, sprs};

@@ -3,13 +3,14 @@
 use std::ops::Range;
 
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, Zip, s};
-use sketch_dense::{add_product, adjoint, power_of_two_near, product};
+use sketch_dense::{add_product, adjoint, power_of_two_near, product, run_tasks, thread_count};
 
-use super::visit_changed;
+use super::{Standardized, mixed_blocks};
+use crate::kernel::{Residual, kernels};
 use crate::memory::try_zeros;
 use crate::operator::{join_norms, sparse_column_norms};
 use crate::{
-    BlockVisitor, Error, Kind, Operator, Products, Real, Result, RowShare, Scalar, Storage,
+    BlockVisitor, Kind, Moments, Operator, Products, Real, Result, RowShare, Scalar, Storage,
 };
 use crate::{Complex64, SparseView, require, row_blocks};
 
@@ -73,6 +74,17 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
         centred.keeping_full_columns()
     }
 
+    /// Takes the mean that a pass over `a` has found.
+    #[doc(hidden)]
+    pub fn with_moments(a: A, moments: &Moments<T>) -> Result<Self> {
+        let mut centred = Self::around(a, moments.mean.clone());
+        centred.remainder.assign(&moments.remainder);
+        if let Kind::Sparse { .. } = centred.inner.kind() {
+            centred.note_full_columns(&moments.unstored);
+        }
+        centred.keeping_full_columns()
+    }
+
     /// The vector taken from each row, rounded to the scalar type.
     pub fn mean(&self) -> &Array1<T> {
         &self.mean
@@ -92,6 +104,13 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
             inner,
             mean,
         }
+    }
+
+    /// This operator, if its rows are dense.
+    fn dense(&self) -> Option<Standardized<'_, T>> {
+        let mean =
+            [&self.mean, &self.remainder].map(|part| part.as_slice().expect("it was collected"));
+        (self.kind() == Kind::Dense).then(|| Standardized::new(&self.inner, Some(mean), None))
     }
 
     fn centre(&self, column: usize, value: T) -> T {
@@ -143,10 +162,6 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
         let Storage::Sparse(sparse) = block else {
             return Err(mixed_blocks());
         };
-        let mut places = vec![None; self.mean.len()];
-        for (place, &column) in self.full_columns.iter().enumerate() {
-            places[column] = Some(place);
-        }
         let of_zero = |&column: &usize| self.centre(column, T::zero());
         let zeros: Array1<T> = self
             .full_columns
@@ -155,18 +170,31 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
             .chain([T::one()])
             .collect();
         let mut full = try_zeros("the full columns", zeros.len(), sparse.dim().0)?.reversed_axes();
-        full.assign(&zeros);
-        sparse.entries().for_each(|(row, column, value)| {
-            if let Some(place) = places[column] {
-                full[[row, place]] = self.centre(column, value);
+        for (place, mut centred) in full.columns_mut().into_iter().enumerate() {
+            centred.fill(zeros[place]);
+        }
+        let (mut rest, mut shares) = (full.view_mut(), Vec::new());
+        if sparse.is_csr() {
+            for rows in sparse.balanced_ranges(thread_count(sparse.values().len())) {
+                let own;
+                (own, rest) = rest.split_at(Axis(0), rows.len());
+                shares.push((sparse.slice_lines(rows), own));
             }
+        } else {
+            shares.push((sparse, rest));
+        }
+        let (columns, mean, remainder) = (&self.full_columns, &self.mean, &self.remainder);
+        run_tasks(shares, |(part, mut full)| {
+            part.for_each_in_columns(columns, |row, place, value| {
+                full[[row, place]] = value - mean[columns[place]] - remainder[columns[place]];
+            });
         });
         Ok(full)
     }
 
     /// Gathering the full columns takes longer than a product, so it is done once where it can be.
     fn keeping_full_columns(mut self) -> Result<Self> {
-        if self.full_columns.is_empty() || self.inner.is_streamed() {
+        if !matches!(self.inner.kind(), Kind::Sparse { .. }) || self.inner.is_streamed() {
             return Ok(self);
         }
         let (height, width) = (self.dimensions().0, self.full_columns.len() + 1);
@@ -187,13 +215,57 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
         })
     }
 
-    fn apply_split(&self, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) -> Result<()> {
+    /// The factors of the [`Self::full_block`] and of the sparse block that add up to `self·x`.
+    fn split(&self, x: ArrayView2<'_, T>) -> (Array2<T>, Array2<T>) {
         let (mut x_full, mut x_rest) = (x.select(Axis(0), &self.full_columns), x.to_owned());
         for &column in &self.full_columns {
             x_rest.row_mut(column).fill(T::zero());
         }
         let shift = -product(self.mean.view().insert_axis(Axis(0)), &x_rest);
         x_full.push_row(shift.row(0)).expect("the widths are equal");
+        (x_full, x_rest)
+    }
+
+    /// Turns the sparse block's adjoint product into this operator's, given the full block's.
+    fn join(&self, of_full: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) {
+        self.subtract_mean_adjoint(of_full.slice(s![-1.., ..]), out.view_mut());
+        for (&column, row) in self.full_columns.iter().zip(of_full.rows()) {
+            out.row_mut(column).assign(&row);
+        }
+    }
+
+    fn sparse_residual_gradient(
+        &self,
+        x: ArrayView2<'_, T>,
+        mut residual: Residual<'_, T>,
+        mut gradient: ArrayViewMut2<'_, T>,
+    ) -> Result<()> {
+        let (x_full, mut x_both) = self.split(x);
+        x_both
+            .append(Axis(0), x_full.view())
+            .expect("the widths are equal");
+        let mut of_both = try_zeros("a product", x_both.nrows(), x.ncols())?;
+        self.visit_with_full_columns(&mut |rows, block, full| {
+            let Storage::Sparse(sparse) = block else {
+                return Err(mixed_blocks());
+            };
+            let part = residual.take_rows(rows.len());
+            (kernels::<T>().add_bordered_gradient)(
+                (sparse, full),
+                x_both.view(),
+                part,
+                of_both.view_mut(),
+            );
+            Ok(())
+        })?;
+        let (of_rest, of_full) = of_both.view().split_at(Axis(0), x.nrows());
+        gradient.assign(&of_rest);
+        self.join(of_full, gradient);
+        Ok(())
+    }
+
+    fn apply_split(&self, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) -> Result<()> {
+        let (x_full, x_rest) = self.split(x);
         self.visit_with_full_columns(&mut |rows, block, full| {
             let mut out = out.slice_mut(s![rows, ..]);
             block.apply_into(x_rest.view(), out.view_mut())?;
@@ -217,10 +289,7 @@ impl<T: Scalar, A: Operator<Elem = T>> Centred<A> {
             add_product(&mut of_full, T::one(), adjoint(full), y);
             Ok(())
         })?;
-        self.subtract_mean_adjoint(of_full.slice(s![-1.., ..]), out.view_mut());
-        for (&column, row) in self.full_columns.iter().zip(of_full.rows()) {
-            out.row_mut(column).assign(&row);
-        }
+        self.join(of_full.view(), out);
         Ok(())
     }
 
@@ -287,10 +356,6 @@ fn add_down_columns<T: Scalar>(
     }
 }
 
-fn mixed_blocks() -> Error {
-    Error::unsupported("an operator's row blocks must all be of the kind that it declares")
-}
-
 impl<T: Scalar, A: Operator<Elem = T>> Operator for Centred<A> {
     type Elem = T;
 
@@ -299,8 +364,8 @@ impl<T: Scalar, A: Operator<Elem = T>> Operator for Centred<A> {
     }
 
     fn apply_into(&self, x: ArrayView2<'_, T>, mut out: ArrayViewMut2<'_, T>) -> Result<()> {
-        if self.kind() == Kind::Dense {
-            return row_blocks::apply_into(self, x, out);
+        if let Some(dense) = self.dense() {
+            return dense.apply_into(x, out);
         }
         if !self.full_columns.is_empty() {
             return self.apply_split(x, out);
@@ -315,8 +380,8 @@ impl<T: Scalar, A: Operator<Elem = T>> Operator for Centred<A> {
         y: ArrayView2<'_, T>,
         mut out: ArrayViewMut2<'_, T>,
     ) -> Result<()> {
-        if self.kind() == Kind::Dense {
-            return row_blocks::apply_adjoint_into(self, y, out);
+        if let Some(dense) = self.dense() {
+            return dense.apply_adjoint_into(y, out);
         }
         if !self.full_columns.is_empty() {
             return self.apply_adjoint_split(y, out);
@@ -324,6 +389,22 @@ impl<T: Scalar, A: Operator<Elem = T>> Operator for Centred<A> {
         self.inner.apply_adjoint_into(y, out.view_mut())?;
         self.subtract_mean_adjoint(y, out);
         Ok(())
+    }
+
+    fn residual_gradient_into(
+        &self,
+        x: ArrayView2<'_, T>,
+        b: Option<ArrayView2<'_, T>>,
+        residual: Option<ArrayViewMut2<'_, T>>,
+        gradient: ArrayViewMut2<'_, T>,
+    ) -> Result<()> {
+        match (self.dense(), self.inner.kind()) {
+            (Some(dense), _) => dense.residual_gradient_into(x, b, residual, gradient),
+            (None, Kind::Sparse { .. }) => {
+                self.sparse_residual_gradient(x, Residual::new(b, None, residual), gradient)
+            }
+            _ => row_blocks::residual_gradient_into(self, None, x, b, residual, gradient),
+        }
     }
 
     fn local_column_norms(&self) -> Result<Vec<f64>> {
@@ -341,18 +422,9 @@ impl<T: Scalar, A: Operator<Elem = T>> Operator for Centred<A> {
     }
 
     fn for_each_row_block(&self, visit: &mut BlockVisitor<'_, T>) -> Result<()> {
-        let parts = self.mean.iter().zip(&self.remainder);
-        let mean: Vec<(T, T)> = parts.map(|(&mean, &rest)| (mean, rest)).collect();
-        row_blocks::visit(&self.inner, &mut |rows, block| match block {
-            Storage::Dense(dense) => visit_changed(
-                rows.start,
-                dense,
-                (None, &mean),
-                |entry, _, (mean, remainder)| entry - mean - remainder,
-                visit,
-            ),
-            Storage::Sparse(_) => Err(mixed_blocks()),
-        })
+        self.dense()
+            .ok_or_else(mixed_blocks)?
+            .for_each_row_block(visit)
     }
 
     fn is_streamed(&self) -> bool {

@@ -1,8 +1,9 @@
 //! An operator with its rows and columns scaled.
 
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, aview1};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, Zip, aview1, s};
+use sketch_dense::{run_tasks, thread_count, zeros, zeros_column_major};
 
-use super::visit_changed;
+use super::BAND_ENTRIES;
 use crate::{BlockVisitor, Kind, Operator, Real, Result, RowShare, Scalar, Storage};
 use crate::{require, row_blocks};
 
@@ -90,6 +91,43 @@ fn scaled_copy<T: Scalar>(block: ArrayView2<'_, T>, factors: &[T], conjugate: bo
     copy
 }
 
+/// Shows `block` in bands, with each entry multiplied by the factors of its column and its row.
+fn visit_scaled<T: Scalar>(
+    offset: usize,
+    block: ArrayView2<'_, T>,
+    (by_row, by_column): (Option<&[T]>, &[T]),
+    visit: &mut BlockVisitor<'_, T>,
+) -> Result<()> {
+    let (rows, columns) = block.dim();
+    let height = (BAND_ENTRIES / columns.max(1)).clamp(1, rows.max(1));
+    let mut buffer = match block.strides()[0].abs() < block.strides()[1].abs() {
+        true => zeros_column_major(height, columns),
+        false => zeros(height, columns),
+    };
+    let ones = vec![T::one(); height];
+    for (index, band) in block.axis_chunks_iter(Axis(0), height).enumerate() {
+        let start = offset + index * height;
+        let by_row = by_row.map_or(&ones[..band.nrows()], |values| {
+            &values[start..][..band.nrows()]
+        });
+        let mut changed: ArrayViewMut2<'_, T> = buffer.slice_mut(s![..band.nrows(), ..]);
+        let share = band.nrows().div_ceil(thread_count(band.len())).max(1);
+        let shares = changed.axis_chunks_iter_mut(Axis(0), share);
+        let shares = shares
+            .zip(band.axis_chunks_iter(Axis(0), share))
+            .zip(by_row.chunks(share));
+        run_tasks(shares.collect(), |((out, entries), by_row)| {
+            Zip::from(out)
+                .and(entries)
+                .and_broadcast(aview1(by_row).insert_axis(Axis(1)))
+                .and_broadcast(aview1(by_column))
+                .for_each(|out, &entry, &row, &column| *out = entry * column * row);
+        });
+        visit(start, Storage::Dense(changed.view()))?;
+    }
+    Ok(())
+}
+
 impl<T: Scalar, A: Operator<Elem = T>> Operator for Scaled<A> {
     type Elem = T;
 
@@ -157,10 +195,7 @@ impl<T: Scalar, A: Operator<Elem = T>> Operator for Scaled<A> {
     fn for_each_row_block(&self, visit: &mut BlockVisitor<'_, T>) -> Result<()> {
         let factors = (self.rows.as_deref(), self.columns.as_slice());
         row_blocks::visit(&self.inner, &mut |rows, block| match block {
-            Storage::Dense(dense) => {
-                let scale = |entry: T, row: T, column: T| entry * column * row;
-                visit_changed(rows.start, dense, factors, scale, visit)
-            }
+            Storage::Dense(dense) => visit_scaled(rows.start, dense, factors, visit),
             Storage::Sparse(sparse) => {
                 let scale = |(row, column, value): (usize, usize, T)| {
                     value

@@ -1,8 +1,7 @@
 //! Dense sketches with independent entries.
 
 use ndarray::{ArrayViewMut1, ArrayViewMut2, Axis};
-use rayon::prelude::*;
-use sketch_dense::{Complex64, thread_count};
+use sketch_dense::{Complex64, run_tasks, thread_count};
 
 use crate::kernel::kernels;
 use crate::sketch::require_size;
@@ -118,11 +117,13 @@ pub(crate) fn fill_independent<T: Scalar>(
             Law::Uniform => fill_column(column, rng, scale, centred_uniform),
         }
     };
-    let columns = out.axis_iter_mut(Axis(1));
-    match threads {
-        1 => columns.enumerate().for_each(fill),
-        _ => columns.into_par_iter().enumerate().for_each(fill),
-    }
+    let width = out.ncols().div_ceil(threads).max(1);
+    let shares = out.axis_chunks_iter_mut(Axis(1), width).enumerate();
+    run_tasks(shares.collect(), |(share, mut columns)| {
+        (share * width..)
+            .zip(columns.axis_iter_mut(Axis(1)))
+            .for_each(fill);
+    });
 }
 
 fn fill_column<T: Scalar>(

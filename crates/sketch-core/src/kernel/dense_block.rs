@@ -8,14 +8,19 @@ use ndarray::{ArrayView2, Axis};
 use pulp::{Arch, Simd};
 
 use super::lanes::{CACHE_LINE, Lanes, add_scaled, lane_count, prefetch, vectorized};
+use super::lookahead::Lookahead;
 use super::steps;
 use crate::Scalar;
 
 /// Rows of a tile. With two vectors in each, its sums fill 12 of 16 registers, and with four 24 of 32.
 const TILE_ROWS: usize = 6;
+/// With one vector in each, more rows share its load, and fewer additions wait for the last.
+const TALL_TILE_ROWS: usize = 12;
 /// Terms summed at a time when a row's entries are contiguous, and when they are far apart.
 const NEAR_DEPTH: usize = 256;
 const FAR_DEPTH: usize = 48;
+/// This much of the narrow block is used for all rows of a band, before the rest is fetched.
+const CACHED_BLOCK_BYTES: usize = 256 << 10;
 
 /// Rows in a band that is read twice, the second time from cache.
 pub(super) fn band_height<T: Scalar>(a: ArrayView2<'_, T>) -> usize {
@@ -25,22 +30,24 @@ pub(super) fn band_height<T: Scalar>(a: ArrayView2<'_, T>) -> usize {
     }
 }
 
-/// `out += a·x`, where `x` and `out` have rows of `width` entries, a whole number of vectors.
+/// `out += a·x`, where `x` and `out` have rows of `width` entries, a whole number of vectors. The next
+/// band is fetched over so many `readings` of this one.
 pub(super) fn add_product<T: Lanes>(
     arch: Arch,
     a: ArrayView2<'_, T>,
     x: &[T],
     out: &mut [T],
     width: usize,
+    (ahead, readings): (&mut Lookahead, usize),
 ) {
     // Complex blocks go to the backend; this keeps their copies of the kernel out of the build.
     assert!(!T::IS_COMPLEX);
     let a = a.view();
-    vectorized!(arch, <T> |simd: S, a: ArrayView2<'a, T>, x: &'a [T], out: &'a mut [T], width: usize| {
+    vectorized!(arch, <T> |simd: S, a: ArrayView2<'a, T>, x: &'a [T], out: &'a mut [T], width: usize, ahead: &'a mut Lookahead, readings: usize| {
         if !T::IS_COMPLEX {
             match a.stride_of(Axis(1)) {
-                1 => add_tiles::<T, S, true>(simd, a, x, out, width),
-                _ => add_tiles::<T, S, false>(simd, a, x, out, width),
+                1 => add_tiles::<T, S, true>(simd, a, x, out, width, (ahead, readings)),
+                _ => add_tiles::<T, S, false>(simd, a, x, out, width, (ahead, readings)),
             }
         }
     });
@@ -53,23 +60,33 @@ fn add_tiles<T: Lanes, S: Simd, const NEAR: bool>(
     x: &[T],
     out: &mut [T],
     width: usize,
+    (ahead, readings): (&mut Lookahead, usize),
 ) {
     let ((rows, depth), lanes) = (a.dim(), lane_count::<T, S>());
     assert!(x.len() == depth * width && out.len() == rows * width && width.is_multiple_of(lanes));
     let (down, across) = (a.stride_of(Axis(0)), a.stride_of(Axis(1)));
+    let is_roomy = const { S::REGISTER_COUNT >= 32 };
+    let tallest = if is_roomy && width == lanes {
+        TALL_TILE_ROWS
+    } else {
+        TILE_ROWS
+    };
+    ahead.set_pace(
+        tallest,
+        readings * width.div_ceil(lanes * if is_roomy { 4 } else { 2 }),
+    );
+    let cached_depth = (CACHED_BLOCK_BYTES / (width * size_of::<T>())).next_multiple_of(NEAR_DEPTH);
     // Either way, the entries of `a` are met in the order in which they lie in memory.
-    for outer in steps(0..depth, if NEAR { depth } else { FAR_DEPTH }) {
+    for outer in steps(0..depth, if NEAR { cached_depth } else { FAR_DEPTH }) {
         let mut row = 0;
         while row < rows {
-            let height = if row + TILE_ROWS <= rows {
-                TILE_ROWS
-            } else {
-                1
-            };
+            let height = [tallest, TILE_ROWS]
+                .into_iter()
+                .find(|height| row + height <= rows)
+                .unwrap_or(1);
             for terms in steps(outer.clone(), NEAR_DEPTH) {
                 let mut column = 0;
                 while column < width {
-                    let is_roomy = const { S::REGISTER_COUNT >= 32 };
                     let most = if is_roomy && height > 1 { 4 } else { 2 };
                     let vectors = ((width - column) / lanes).min(most);
                     let tile = Tile {
@@ -87,12 +104,15 @@ fn add_tiles<T: Lanes, S: Simd, const NEAR: bool>(
                     // whose lengths were checked above.
                     unsafe {
                         match (height, vectors) {
-                            (_, 4) if is_roomy => tile.add::<S, TILE_ROWS, 4, NEAR>(simd),
-                            (_, 3) if is_roomy => tile.add::<S, TILE_ROWS, 3, NEAR>(simd),
-                            (TILE_ROWS, 2) => tile.add::<S, TILE_ROWS, 2, NEAR>(simd),
-                            (TILE_ROWS, _) => tile.add::<S, TILE_ROWS, 1, NEAR>(simd),
-                            (_, 2) => tile.add::<S, 1, 2, NEAR>(simd),
-                            _ => tile.add::<S, 1, 1, NEAR>(simd),
+                            (TALL_TILE_ROWS, _) if is_roomy => {
+                                tile.add::<S, TALL_TILE_ROWS, 1, NEAR>(simd, ahead)
+                            }
+                            (_, 4) if is_roomy => tile.add::<S, TILE_ROWS, 4, NEAR>(simd, ahead),
+                            (_, 3) if is_roomy => tile.add::<S, TILE_ROWS, 3, NEAR>(simd, ahead),
+                            (TILE_ROWS, 2) => tile.add::<S, TILE_ROWS, 2, NEAR>(simd, ahead),
+                            (TILE_ROWS, _) => tile.add::<S, TILE_ROWS, 1, NEAR>(simd, ahead),
+                            (_, 2) => tile.add::<S, 1, 2, NEAR>(simd, ahead),
+                            _ => tile.add::<S, 1, 1, NEAR>(simd, ahead),
                         }
                     }
                     column += vectors * lanes;
@@ -121,7 +141,9 @@ impl<T: Lanes> Tile<T> {
     unsafe fn add<S: Simd, const ROWS: usize, const VECTORS: usize, const NEAR: bool>(
         &self,
         simd: S,
+        lookahead: &mut Lookahead,
     ) {
+        let mut ahead = *lookahead;
         let (down, across) = (self.down, if NEAR { 1 } else { self.across });
         let line = CACHE_LINE / size_of::<T>();
         let mut sums = [[T::splat(simd, T::zero()); VECTORS]; ROWS];
@@ -144,11 +166,15 @@ impl<T: Lanes> Tile<T> {
                 }
                 // The entries of the tiles that come next, one cache line for each term.
                 prefetch(match NEAR {
-                    true => a.wrapping_offset((ROWS + term % 8) as isize * down),
+                    true => a.wrapping_offset(
+                        (ROWS + term % ROWS.next_power_of_two().max(8)) as isize * down,
+                    ),
                     false => a.wrapping_add(3 * line),
                 });
+                ahead.step();
                 (a, x) = (a.wrapping_offset(across), x.wrapping_add(self.width));
             }
+            *lookahead = ahead;
             for (row, sums) in sums.iter().enumerate() {
                 self.out
                     .add(row * self.width)

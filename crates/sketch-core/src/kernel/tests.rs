@@ -6,9 +6,12 @@ use sketch_dense::{Complex32, Complex64, norm, to_column_major};
 use sprs::CsMat;
 
 use super::lanes::Lanes;
-use super::{Residual, sign_dense, sign_sparse, sweep};
+use super::{
+    Change, Residual, SparseGram, Staged, Sums, Units, column_sums, sign_dense, sign_sparse,
+    sparse_gram, staged, stored,
+};
 use crate::family::SignPattern;
-use crate::{Scalar, Seed, Storage};
+use crate::{Real, Scalar, Seed, Storage};
 
 fn random<T: Scalar>(rows: usize, columns: usize) -> Array2<T> {
     let mut rng = Seed::new(rows as u64).nth(columns as u64).rng();
@@ -82,14 +85,14 @@ fn check_sweeps<T: Lanes>((rows, columns): (usize, usize), width: usize) {
     let gradient = schoolbook(adjoint.view(), &(&residual * &weights.mapv(T::conjugate)));
     in_every_format(&a, |arch, a| {
         let mut out = Array2::ones(image.dim());
-        sweep::multiply(arch, a, false, x.view(), out.view_mut(), false);
+        stored::multiply(arch, a, false, x.view(), out.view_mut(), false);
         assert_close(&out, &image);
         let mut sum = x.clone();
-        sweep::multiply(arch, a.transposed(), true, b.view(), sum.view_mut(), true);
+        stored::multiply(arch, a.transposed(), true, b.view(), sum.view_mut(), true);
         assert_close(&sum, &(&x + &back));
         sum.fill(T::zero());
         let middle = Residual::new(Some(b.view()), weights.as_slice(), Some(out.view_mut()));
-        sweep::add_gradient(arch, a, x.view(), middle, sum.view_mut());
+        stored::add_gradient(arch, a, x.view(), middle, sum.view_mut());
         assert_close(&out, &residual);
         assert_close(&sum, &gradient);
     });
@@ -214,5 +217,173 @@ fn a_generated_sketch_matches_its_stored_entries_on_several_threads() {
         })
         .unwrap();
         assert_close(&out, &schoolbook(sketch.view(), &a));
+    }
+}
+
+/// Shifts, what is left of them, and factors. Only some columns are shifted.
+fn changes<T: Scalar>(columns: usize) -> (Vec<T>, Vec<T>, Vec<T::Real>) {
+    let [mean, remainder] = [1, 2].map(|row| random::<T>(3, columns).row(row).to_vec());
+    (
+        mean,
+        remainder,
+        (0..columns)
+            .map(|column| T::Real::from_f64(1.0 + (column % 3) as f64))
+            .collect(),
+    )
+}
+
+fn check_staged<T: Lanes, Single: Lanes>((rows, columns): (usize, usize), width: usize) {
+    let (a, (mean, remainder, factors)) = (random::<T>(rows, columns), changes::<T>(columns));
+    let changed = Array2::from_shape_fn(a.dim(), |(i, j)| {
+        (a[[i, j]] - mean[j] - remainder[j]).times_real(factors[j])
+    });
+    let sides = [changed.clone(), changed.t().mapv(T::conjugate)];
+    for is_adjoint in [false, true] {
+        let (there, back) = (
+            &sides[usize::from(is_adjoint)],
+            &sides[usize::from(!is_adjoint)],
+        );
+        let x = random::<T>(there.ncols(), width) + T::one();
+        let image = schoolbook(there.view(), &x);
+        let normal = schoolbook(back.view(), &image);
+        in_every_format(&a, |arch, a| {
+            let Storage::Dense(entries) = a else { return };
+            let change = Change::Columns {
+                mean: &mean,
+                remainder: &remainder,
+                factors: &factors,
+            };
+            let a = Staged {
+                entries,
+                change,
+                is_adjoint,
+            };
+            let (mut out, mut sum) = (Array2::ones(image.dim()), Array2::zeros(x.dim()));
+            staged::multiply(arch, a, x.view(), out.view_mut(), false);
+            assert_close(&out, &image);
+            staged::add_gradient(
+                arch,
+                a,
+                x.view(),
+                Residual::new(None, None, None),
+                sum.view_mut(),
+            );
+            assert_close(&-sum.clone(), &normal);
+            sum.fill(T::zero());
+            staged::add_normal_product::<T, Single>(arch, a, x.view(), sum.view_mut());
+            assert_close(&sum.mapv(T::convert::<Single>), &normal.mapv(T::convert));
+        });
+    }
+}
+
+#[test]
+fn staged_products_match_those_of_a_changed_copy() {
+    for (shape, width) in [
+        ((1, 1), 1),
+        ((1, 9), 2),
+        ((9, 1), 3),
+        ((0, 4), 2),
+        ((385, 4), 2),
+        ((4, 385), 2),
+        ((811, 37), 1),
+        ((415, 83), 16),
+        ((50, 301), 35),
+    ] {
+        check_staged::<f32, f32>(shape, width);
+        check_staged::<f64, f32>(shape, width);
+        check_staged::<Complex64, Complex32>(shape, width);
+    }
+}
+
+fn check_bordered<T: Lanes>((rows, columns): (usize, usize), width: usize) {
+    let (both, x) = (
+        random::<T>(rows, columns + 3),
+        random::<T>(columns + 3, width),
+    );
+    let expected = -schoolbook(
+        both.t().mapv(T::conjugate).view(),
+        &schoolbook(both.view(), &x),
+    );
+    in_every_format(&both.slice(s![.., ..columns]).to_owned(), |arch, a| {
+        let Storage::Sparse(a) = a else { return };
+        let (border, mut sum) = (both.slice(s![.., columns..]), Array2::zeros(x.dim()));
+        stored::add_bordered_gradient(
+            arch,
+            (a, border),
+            x.view(),
+            Residual::new(None, None, None),
+            sum.view_mut(),
+        );
+        assert_close(&sum, &expected);
+    });
+}
+
+#[test]
+fn a_sparse_matrix_takes_dense_columns_after_it() {
+    for (shape, width) in [((5, 9), 1), ((1901, 70), 16)] {
+        check_bordered::<f32>(shape, width);
+        check_bordered::<Complex64>(shape, width);
+    }
+}
+
+fn check_columns<T: Lanes>((rows, columns): (usize, usize)) {
+    let (a, (shifts, _, scales)) = (random::<T>(rows, columns), changes::<T>(columns));
+    let changed = Array2::from_shape_fn(a.dim(), |(i, j)| {
+        (a[[i, j]] - shifts[j]).times_real(scales[j])
+    });
+    let gram = schoolbook(changed.t().mapv(T::conjugate).view(), &changed);
+    let parts = size_of::<T>() / size_of::<T::Real>();
+    let by_parts: Vec<f64> = bytemuck::cast_slice::<T, T::Real>(&shifts)
+        .iter()
+        .map(|part| part.as_f64())
+        .collect();
+    let scale_of = |place: usize| scales[place / parts].as_f64();
+    let units = Units {
+        shifts: &by_parts,
+        scales: &(0..by_parts.len()).map(scale_of).collect::<Vec<_>>(),
+    };
+    in_every_format(&a, |arch, block| {
+        let mut sums = vec![Sums::default(); parts * columns];
+        column_sums::add(arch, block, units, &mut sums);
+        for (place, sums) in sums.iter_mut().enumerate() {
+            sums.add(Sums::of(
+                -by_parts[place] * scale_of(place),
+                rows as f64 - sums.count,
+            ));
+        }
+        let plain = |j: usize| {
+            Complex64::new(sums[parts * j].plain, sums[parts * j + parts - 1].plain).convert()
+        };
+        let squares =
+            |j: usize| T::from_f64(sums[parts * j..][..parts].iter().map(|it| it.squares).sum());
+        let found = Array2::from_shape_fn(
+            (2, columns),
+            |(i, j)| if i == 0 { plain(j) } else { squares(j) },
+        );
+        assert_close(
+            &found,
+            &ndarray::stack![
+                ndarray::Axis(0),
+                changed.sum_axis(ndarray::Axis(0)),
+                gram.diag()
+            ],
+        );
+
+        if let Storage::Sparse(sparse) = block {
+            let kernel = SparseGram::new(sparse, shifts.clone(), scales.clone());
+            assert_close(
+                &kernel.unpacked(sparse_gram::sum(arch, &kernel), &|_, _, sum| sum),
+                &gram,
+            );
+        }
+    });
+}
+
+#[test]
+fn column_sums_and_sparse_gram_matrices_match_the_schoolbook() {
+    for shape in [(1, 1), (97, 5), (3201, 71), (9, 530)] {
+        check_columns::<f32>(shape);
+        check_columns::<f64>(shape);
+        check_columns::<Complex32>(shape);
     }
 }

@@ -214,6 +214,32 @@ impl<'a, T: Scalar> SparseView<'a, T> {
         self.start(line)..self.start(line + 1)
     }
 
+    /// Shows the row, the place in `columns` and the value of each entry in those columns.
+    pub(crate) fn for_each_in_columns(
+        &self,
+        columns: &[usize],
+        mut show: impl FnMut(usize, usize, T),
+    ) {
+        if !self.by_rows {
+            for (place, &column) in columns.iter().enumerate() {
+                self.line(column)
+                    .for_each(|(row, value)| show(row, place, value));
+            }
+        } else if !columns.is_empty() {
+            let mut places = vec![None; self.line_length];
+            (0..)
+                .zip(columns)
+                .for_each(|(place, &column)| places[column] = Some(place));
+            with_indices!(self.positions, positions => for row in 0..self.lines {
+                for (column, &value) in positions[self.span(row)].iter().zip(&self.values[self.span(row)]) {
+                    if let Some(place) = places[column.position()] {
+                        show(row, place, value);
+                    }
+                }
+            });
+        }
+    }
+
     /// Replaces the contents of `starts` by where these lines start, and where the last one ends.
     pub(crate) fn copy_starts(&self, lines: Range<usize>, starts: &mut Vec<usize>) {
         let first = self.starts.get(0);
