@@ -9,7 +9,10 @@ use crate::engine::problem::Problem;
 use crate::engine::residual::ratio;
 use crate::factors::{operator_through, scaled_values, widened};
 use crate::precise::Table;
+use crate::svd::Driver;
 use crate::{Svd, TruncatedSvd};
+
+type Centring<'a, T> = Centred<&'a dyn Operator<Elem = T>>;
 
 /// The first `rank` principal components of `a`, whose rows are the samples. [`Pca`] has the
 /// options, the cost and the guarantee.
@@ -39,7 +42,8 @@ pub fn pca<T: Scalar, A: Operator<Elem = T> + ?Sized>(
 ///
 /// **Guarantee.** That of the [`Svd`]. The scores equal the [`transform`] of the same rows.
 ///
-/// **Cost.** That of the [`Svd`], and two passes for the mean.
+/// **Cost.** That of the [`Svd`], whose first pass also finds the mean. A tall dense matrix with
+/// few columns usually takes two passes in all. A matrix-free operator pays two products for the mean.
 ///
 /// [`transform`]: PrincipalComponents::transform
 ///
@@ -82,21 +86,44 @@ impl<T: Scalar> Pca<T> {
         self.analyse(&a)
     }
 
+    /// For a matrix-free operator, and for entries whose sizes one pass could not follow. The norms
+    /// come too if they are cheap or needed.
+    fn centre_by_products<'a>(
+        &self,
+        raw: &Problem<'a, T>,
+    ) -> Result<(Centring<'a, T>, Option<Vec<f64>>)> {
+        raw.count("finding the mean")?;
+        raw.add_passes(1);
+        let centred = Centred::new(raw.a)?;
+        if !self.standardize && !raw.has_entries {
+            return Ok((centred, None));
+        }
+        raw.count("finding the variance")?;
+        let norms = centred.column_norms()?;
+        Ok((centred, Some(norms)))
+    }
+
     fn analyse(&self, a: &dyn Operator<Elem = T>) -> Result<PrincipalComponents<T>> {
         let (rows, columns) = a.total_dimensions();
         self.svd.require_valid((rows, columns))?;
         require::that(rows > 1, "the number of rows", rows, "at least 2")?;
-        let root = ((rows - 1) as f64).sqrt();
         let raw = Problem::unscaled(a, &self.svd.settings)?;
-        raw.count("finding the mean")?;
-        raw.add_passes(1);
-        let centred = Centred::new(a)?;
+        let driver = Driver::new(&self.svd, &raw)?;
+        driver.with_best_format(&raw, &|raw| self.fit(&driver, &raw))
+    }
 
-        let (mut deviations, mut norms) = (vec![1.0; columns], None);
-        if self.standardize || raw.has_entries {
-            raw.count("finding the variance")?;
-            norms = Some(centred.column_norms()?);
-        }
+    fn fit(&self, driver: &Driver<'_, T>, raw: &Problem<'_, T>) -> Result<PrincipalComponents<T>> {
+        let (a, columns, root) = (raw.a, raw.columns(), ((raw.rows() - 1) as f64).sqrt());
+        let moments = driver.measure(raw, true)?;
+        let (centred, mut norms) = match &moments {
+            Some(moments) => (
+                Centred::with_moments(a, moments)?,
+                Some(moments.norms().to_vec()),
+            ),
+            None => self.centre_by_products(raw)?,
+        };
+
+        let mut deviations = vec![1.0; columns];
         if let Some(norms) = norms.as_mut().filter(|_| self.standardize) {
             // Entries that only products show are known only to the rounding of their mean.
             let blur = if raw.has_entries {
@@ -116,16 +143,21 @@ impl<T: Scalar> Pca<T> {
         } else {
             &centred
         });
+        // Centring hides sparse rows, but still reads them once for both products.
+        problem.is_fused = raw.is_fused;
         let table = Table {
             entries: a,
-            mean: Some(centred.mean()),
+            mean: Some(
+                [centred.mean(), centred.mean_remainder()]
+                    .map(|part| part.as_slice().expect("it is contiguous")),
+            ),
             factors: Some(&factors),
         };
         if let Some(norms) = norms {
             problem = problem.with_column_norms(norms)?;
         }
 
-        let svd = self.svd.solve(problem, &table)?;
+        let svd = driver.solve(problem, &table, moments)?;
         let values = widened(svd.singular_values());
         let squares = |unit: f64| {
             let squares: Vec<f64> = values.iter().map(|&it| ratio(it, unit).powi(2)).collect();

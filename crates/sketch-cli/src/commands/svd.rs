@@ -28,6 +28,8 @@ Examples:
   sketch svd huge.npy --rank 5 --memory 256M";
 
 const TOLERANCE: f64 = 1e-3;
+/// Beyond this angle, more than 1% of a vector may belong to others.
+const LOOSEST_KNOWN_ANGLE: f64 = 0.1;
 
 #[derive(Debug, Args)]
 #[command(group = ArgGroup::new("goal").args(["rank", "max_error"]).required(true))]
@@ -43,6 +45,9 @@ pub(crate) struct Truncation {
     /// The relative error allowed in each singular value [default: 1e-3]
     #[arg(long, value_name = "E")]
     tol: Option<f64>,
+    /// The angle, in radians, allowed between each vector and the true one [default: any]
+    #[arg(long, value_name = "ANGLE")]
+    vector_tol: Option<f64>,
     /// How to compute it
     #[arg(long, default_value = "auto")]
     method: Method,
@@ -200,6 +205,7 @@ impl Truncation {
             .tolerance(self.tol.unwrap_or(TOLERANCE))
             .seed(job.common.seed)
             .observer(job.bar.clone())
+            .given(self.vector_tol, Svd::vector_tolerance)
             .given(self.power, Svd::power)
             .given(self.extra_vectors()?, Svd::oversample)
             .given(self.recovery.map(Into::into), Svd::recovery)
@@ -259,6 +265,8 @@ impl Truncation {
         report.field("singular_values", widened(svd.singular_values()));
         report.field("relative_error", svd.relative_error());
         report.field("value_error", svd.value_error());
+        report.field("vector_residuals", svd.vector_residuals());
+        report.field("vector_angles", svd.vector_angles());
         report.field("passes", passes);
         let (whole, each) = (rough(svd.relative_error()), rough(svd.value_error()));
         let passes = counted(passes, "pass", "passes");
@@ -267,7 +275,14 @@ impl Truncation {
             "Relative error {whole}; each {printed} within about {}; {passes}",
             rough(printed_error)
         ));
+        let angle = svd.vector_angles().iter().copied().fold(0.0, f64::max);
+        report.say(describe_vectors(svd.vector_angles()));
         report.converged(svd.converged(), || match self.max_error {
+            _ if let Some(most) = self.vector_tol.filter(|&most| angle > most) => format!(
+                "--vector-tol {} was missed: a vector may be off by {} radians",
+                rough(most),
+                rough(angle)
+            ),
             Some(goal) => format!(
                 "--max-error {} was missed: the relative error is {whole}",
                 rough(goal)
@@ -298,5 +313,23 @@ impl Truncation {
             ),
         ];
         job.ignore(&flags, &format!("the {method} method does not use it here"));
+    }
+}
+
+/// How well the leading vectors are known, up to the first that is not.
+fn describe_vectors(angles: &[f64]) -> String {
+    let known = angles
+        .iter()
+        .take_while(|&&angle| angle <= LOOSEST_KNOWN_ANGLE);
+    let (count, worst) = (
+        known.clone().count(),
+        rough(known.copied().fold(0.0, f64::max)),
+    );
+    match count {
+        _ if count == angles.len() => format!("Each vector within about {worst} radians"),
+        0 => "The first vector is uncertain; see --vector-tol".into(),
+        _ => format!(
+            "Vectors up to {count} within about {worst} radians, and the next is uncertain; see --vector-tol"
+        ),
     }
 }

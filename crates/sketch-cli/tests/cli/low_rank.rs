@@ -54,6 +54,30 @@ fn one_pass_recovers_an_exact_rank_and_reports_a_miss() {
 }
 
 #[test]
+fn a_vector_tolerance_is_met_or_reported() {
+    let here = Sandbox::new();
+    // Its singular vectors are the unit vectors.
+    here.save(
+        "a.npy",
+        &Array2::from_diag(&ndarray::Array1::from(reciprocals(300))),
+    );
+    let report = here.json("svd a.npy --rank 5 --vector-tol 1e-9 -o f.npz");
+    let off =
+        norm(&(here.load::<f64>("f.npz:vh") - Array2::<f64>::eye(300).slice(ndarray::s![..5, ..])));
+    assert!(
+        off <= 1e-9
+            && numbers(&report["vector_angles"])
+                .iter()
+                .all(|&angle| angle <= 1e-9)
+    );
+    assert_eq!(numbers(&report["vector_residuals"]).len(), 5);
+    let miss = here
+        .run("pca a.npy --rank 5 --power 4 --vector-tol 1e-9 --json")
+        .object(3);
+    assert!(number(&miss["value_error"]) <= 1e-3 && warns(&miss, "--vector-tol"));
+}
+
+#[test]
 fn a_seed_repeats_and_another_differs() {
     let here = Sandbox::new();
     let values = |seed: u64| {

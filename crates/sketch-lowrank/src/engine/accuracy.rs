@@ -91,3 +91,11 @@ pub(crate) fn eigenvalue_noise<T: Scalar>(largest: f64) -> f64 {
 pub(crate) fn survives_squaring<T: Scalar>(squares: &[f64], tolerance: f64) -> bool {
     eigenvalue_noise::<T>(squares[0]) <= 2.0 * tolerance * squares[squares.len() - 1]
 }
+
+/// Whether so little of a matrix's squared norm lies outside some vectors that finding them in single
+/// precision could add noticeably to it.
+pub(crate) fn is_lost_in_single(outside: f64, whole: f64) -> bool {
+    /// The noise in the eigenvalues of a Gram matrix adds up to about one rounding of its trace.
+    const ROUNDINGS: f64 = 64.0;
+    outside < ROUNDINGS * f64::from(f32::EPSILON) * whole
+}

@@ -108,9 +108,9 @@ pub(crate) fn extension<T: Scalar>(
     mut block: Array2<T>,
     rng: &mut SeededRng,
 ) -> Result<Array2<T>> {
-    let room = basis.nrows() - basis.ncols();
-    if room < block.ncols() {
-        block = gaussian_block(basis.nrows(), room, rng)?;
+    let dimensions_left = basis.nrows() - basis.ncols();
+    if dimensions_left < block.ncols() {
+        block = gaussian_block(basis.nrows(), dimensions_left, rng)?;
     }
     (block, _) = factor_whole(block)?;
     for _ in 0..MOST_ROUNDS {

@@ -1,28 +1,27 @@
 //! Small summaries of `A·X`, built one band of rows at a time so that nothing long is stored.
 
-use ndarray::{Array2, ArrayRef2, ArrayView2, Axis, s};
-use sketch_core::memory::try_zeros;
+use ndarray::{Array1, Array2, ArrayRef2, ArrayView2, Axis, s};
+use sketch_core::memory::{require_room, try_zeros};
 use sketch_core::{Kind, Products, Result, Scalar, Storage, row_blocks};
-use sketch_dense::{column_norms, gram, qr_factor};
+use sketch_dense::{GramColumns, GramSum, Precision, column_norms, qr_factor};
 
 use super::blocks::{joined, unit_vectors};
+use super::costs::Entries;
 use super::problem::{MULTIPLYING, Problem};
 
 /// Entries of `A·X` that are held at a time.
 const BAND_ENTRIES: usize = 1 << 21;
 /// Columns of the identity that a sparse or matrix-free operator takes at a time.
 const IDENTITY_WIDTH: usize = 32;
-/// A matrix of this scale can be squared as it is, in either precision.
-const HARMLESS_SCALES: std::ops::Range<f64> = 1e-8..1e12;
 
 type ImageVisitor<'a, T> = dyn FnMut(ArrayView2<'_, T>) -> Result<()> + 'a;
 
 impl<T: Scalar> Problem<'_, T> {
-    /// `A*·A`.
-    pub(crate) fn gram(&self) -> Result<Array2<T>> {
+    /// `A*·A`. Dense bands are summed in this precision.
+    pub(crate) fn gram(&self, precision: Precision) -> Result<Array2<T>> {
         let order = self.columns();
-        let mut sum = try_zeros("the Gram matrix", order, order)?;
-        if !self.is_dense()? {
+        if self.held_as != Entries::Dense {
+            let mut sum = try_zeros("the Gram matrix", order, order)?;
             let all: Vec<usize> = (0..order).collect();
             let width = self.affordable_width(IDENTITY_WIDTH);
             let panels = sum.axis_chunks_iter_mut(Axis(1), width);
@@ -31,19 +30,30 @@ impl<T: Scalar> Problem<'_, T> {
             }
             return Ok(sum);
         }
-        self.for_each_band(order, &mut |band| {
-            let Storage::Dense(band) = band else {
-                sum += &gram(&self.shrunk(band.to_dense_matrix()?));
-                return Ok(());
-            };
-            sum += &match HARMLESS_SCALES.contains(&self.scale) {
-                true => self.shrunk(self.shrunk(gram(&band))),
-                false => gram(&self.shrunk(band.to_owned())),
-            };
+        self.require_room_for_gram()?;
+        let mut bands = GramSum::of_stream(self.a.dimensions(), precision);
+        bands.scale_columns(Array1::from_elem(
+            order,
+            T::Real::from_f64(self.scale.recip()),
+        ));
+        self.count(MULTIPLYING)?;
+        row_blocks::visit(self.a, &mut |_, block| {
+            match block {
+                Storage::Dense(dense) => bands.add(&[GramColumns::plain(dense)]),
+                Storage::Sparse(_) => {
+                    bands.add(&[GramColumns::plain(block.to_dense_matrix()?.view())])
+                }
+            }
             Ok(())
         })?;
+        let mut sum = bands.into_hermitian();
         self.share().sum(&mut sum)?;
         Ok(sum)
+    }
+
+    /// Its sums are in double precision, and are copied out.
+    pub(crate) fn require_room_for_gram(&self) -> Result<()> {
+        require_room::<[T::Double; 2]>("the Gram matrix", self.columns(), self.columns())
     }
 
     /// The square `R` of `A·x = QR`, or of `A` itself without `x`, by Householder QR.
@@ -59,7 +69,7 @@ impl<T: Scalar> Problem<'_, T> {
 
     /// The squared norm of each column of `A·x`.
     pub(crate) fn image_squares(&self, x: &ArrayRef2<T>) -> Result<Vec<f64>> {
-        let mut squares = ndarray::Array1::zeros(x.ncols());
+        let mut squares = Array1::zeros(x.ncols());
         let width = self.affordable_width(x.ncols());
         for (mut part, x) in squares
             .axis_chunks_iter_mut(Axis(0), width)
@@ -72,13 +82,6 @@ impl<T: Scalar> Problem<'_, T> {
         }
         self.share().sum(&mut squares)?;
         Ok(squares.to_vec())
-    }
-
-    fn is_dense(&self) -> Result<bool> {
-        Ok(self
-            .share()
-            .total(f64::from(self.a.kind() != Kind::Dense))?
-            == 0.0)
     }
 
     fn for_each_image(

@@ -7,28 +7,13 @@ use sketch_dense::{adjoint, column_norms, hermitian_eigen, product, solve_upper_
 
 use super::accuracy::ritz_error;
 use super::blocks::{extension, factor_whole, multiply_in_place, project_out};
+use super::eigenpairs::Eigenpairs;
 use super::problem::Problem;
 use crate::factors::widened;
 
 /// A Ritz vector with a larger part than this in the newest block has only just been found. Its
 /// neighbours may still be missing, so the gap below it is not trusted.
 const SETTLED: f64 = 0.1;
-
-/// Approximate eigenpairs, by descending modulus.
-pub(crate) struct Eigenpairs<T> {
-    pub(crate) values: Vec<f64>,
-    pub(crate) vectors: Array2<T>,
-    /// The estimated absolute error of each value.
-    pub(crate) errors: Vec<f64>,
-    /// The norm of `M·v − θ·v` for each pair.
-    pub(crate) residuals: Vec<f64>,
-    /// From each value to the one that is half a block lower; 0 if there is none.
-    pub(crate) gaps: Vec<f64>,
-    /// The vectors of the next half block, which rounding may have ranked too low.
-    pub(crate) runners_up: Array2<T>,
-    /// `A·vectors`, if the products were kept.
-    pub(crate) images: Option<Array2<T>>,
-}
 
 /// `M·V = V·H + next·[0 coupling]`, for a Hermitian `M` and an orthonormal `[V next]`.
 pub(super) struct Krylov<T> {
@@ -83,6 +68,10 @@ impl<T: Scalar> Krylov<T> {
         }
     }
 
+    pub(super) fn drop_images(&mut self) {
+        self.images = None;
+    }
+
     /// Takes `next` into the basis, given its image under `M`.
     pub(super) fn advance(&mut self, mut image: Array2<T>) -> Result<()> {
         let (start, end) = (self.size, self.size + self.next.ncols());
@@ -135,9 +124,10 @@ impl<T: Scalar> Krylov<T> {
             values,
             vectors,
             errors,
+            spare_values: Vec::new(),
             residuals,
             gaps,
-            runners_up: Array2::zeros((self.size, 0)),
+            spare_vectors: Array2::zeros((self.size, 0)),
             images: None,
         })
     }
@@ -161,9 +151,10 @@ impl<T: Scalar> Krylov<T> {
             values: ritz.values[..rank].to_vec(),
             vectors: vectors.slice(s![.., ..rank]).to_owned(),
             errors: ritz.errors[..rank].to_vec(),
-            residuals: ritz.residuals[..rank].to_vec(),
+            spare_values: ritz.values[rank..end].to_vec(),
+            residuals: ritz.residuals[..end].to_vec(),
             gaps: ritz.gaps[..rank].to_vec(),
-            runners_up: vectors.slice(s![.., rank..]).to_owned(),
+            spare_vectors: vectors.slice(s![.., rank..]).to_owned(),
             images,
         })
     }

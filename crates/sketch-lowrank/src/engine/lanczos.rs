@@ -1,43 +1,73 @@
 //! Block Lanczos with full reorthogonalisation and thick restarts (Wu and Simon, "Thick-restart
 //! Lanczos method for large symmetric eigenvalue problems").
 
-use sketch_core::{Result, Scalar};
+use ndarray::Array2;
+use sketch_core::{Products, Result, Scalar};
+use sketch_dense::Precision;
 
-use super::accuracy::{LOOSEST_TOLERANCE, eigenvalue_noise};
-use super::krylov::{Eigenpairs, Krylov};
+use super::accuracy::{LOOSEST_TOLERANCE, eigenvalue_noise, is_lost_in_single};
+use super::eigenpairs::Eigenpairs;
+use super::krylov::Krylov;
 use super::problem::Problem;
+use super::rate::Rate;
 use super::residual::ratio;
 
-/// An eigendecomposition of order `n` takes as long as this many times `n³` operations of a product.
-pub(crate) const EIGEN_COST: f64 = 40.0;
 pub(crate) const DEFAULT_MAX_PASSES: usize = 2000;
 /// Bytes of the basis for a streamed matrix, unless the rank needs more.
 const STREAMED_BASIS_BYTES: usize = 64 << 20;
 
+/// A Gram matrix must save this many nanoseconds, or it is not worth its memory.
+const LEAST_GRAM_SAVING: f64 = 2e6;
+
+/// Cheaper ways to `A*·A` than passes in the precision of the entries.
+pub(crate) trait Shortcuts<T: Scalar> {
+    fn times_in_single(&self, x: &Array2<T>) -> Result<Array2<T>>;
+    /// `None` if it may not be formed.
+    fn gram_cost(&self, precision: Precision) -> Option<f64>;
+    /// `None` if there is no memory for it.
+    fn gram(&self, precision: Precision) -> Result<Option<Gram<T>>>;
+}
+
+/// `A*·A`, formed.
+pub(crate) struct Gram<T> {
+    pub(crate) matrix: Array2<T>,
+    pub(crate) precision: Precision,
+    /// The norm of what was taken from it for the mean, whose rounding it keeps.
+    pub(crate) cancelled: f64,
+}
+
 /// The Hermitian matrix whose eigenvalues are wanted.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Product {
+pub(crate) enum Product<'p, T: Scalar> {
     /// `A`.
     Plain,
     /// `A*·A`.
     Normal,
     /// `A*·A`, keeping `A·V` for the whole basis `V`, which saves a last product.
     NormalWithImages,
+    /// `A*·A` in single precision, for as long as the values allow.
+    NormalInSingle(&'p dyn Shortcuts<T>),
+    Gram(Gram<T>),
 }
 
 /// The search for the eigenvalues of largest modulus. It can be resumed for a larger rank.
 pub(crate) struct Lanczos<'p, 'a, T: Scalar> {
     problem: &'p Problem<'a, T>,
-    product: Product,
+    product: Product<'p, T>,
     tolerance: f64,
+    /// On the angles of the singular vectors of `A`.
+    vector_tolerance: Option<f64>,
     max_passes: usize,
+    /// `None` once the Gram matrix has been tried.
+    shortcuts: Option<&'p dyn Shortcuts<T>>,
+    /// These are no passes, but have the same limit.
+    steps_on_gram: usize,
     krylov: Option<Krylov<T>>,
 }
 
 impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
     pub(crate) fn new(
         problem: &'p Problem<'a, T>,
-        product: Product,
+        product: Product<'p, T>,
         tolerance: f64,
         max_passes: usize,
     ) -> Self {
@@ -45,19 +75,44 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
             problem,
             product,
             tolerance: tolerance.min(LOOSEST_TOLERANCE),
+            vector_tolerance: None,
             max_passes,
+            shortcuts: None,
+            steps_on_gram: 0,
             krylov: None,
+        }
+    }
+
+    /// The options that only `A*·A` has.
+    pub(crate) fn for_singular_vectors(
+        self,
+        vector_tolerance: Option<f64>,
+        shortcuts: &'p dyn Shortcuts<T>,
+    ) -> Self {
+        Self {
+            vector_tolerance,
+            shortcuts: Some(shortcuts),
+            ..self
         }
     }
 
     /// Iterates until `rank` values meet the tolerance or rounding, or the passes run out.
     pub(crate) fn leading(&mut self, rank: usize) -> Result<Eigenpairs<T>> {
+        let offered = self.shortcuts;
         let mut krylov = match self.krylov.take() {
             Some(krylov) => krylov,
             None => self.start(self.block_width(rank))?,
         };
         loop {
-            let mut ritz = self.converge(&mut krylov, rank)?;
+            let Some(mut ritz) = self.converge(&mut krylov, rank)? else {
+                // In full precision, a Gram matrix may serve where one in single did not.
+                if self.precision() != Precision::of::<T>() {
+                    self.shortcuts = offered;
+                }
+                self.product = Product::Normal;
+                krylov = self.start(self.block_width(rank))?;
+                continue;
+            };
             let crowded = ritz.crowded_cluster(rank, krylov.width, self.tolerance);
             match crowded.filter(|_| krylov.size < self.problem.columns()) {
                 Some(first) if ritz.is_clear_above(first, rank - 1) && !self.is_out_of_passes() => {
@@ -73,158 +128,205 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
         }
     }
 
+    /// Frees the basis, and any Gram matrix.
+    pub(crate) fn forget(&mut self) {
+        (self.krylov, self.product) = (None, Product::Normal);
+    }
+
+    /// Whether the products have more rounding than passes in the precision of the entries.
+    pub(crate) fn is_inexact(&self) -> bool {
+        self.precision() != Precision::of::<T>() || self.cancelled() > 0.0
+    }
+
+    /// The rounding of the products, for this largest eigenvalue.
+    pub(crate) fn noise(&self, largest: f64) -> f64 {
+        eigenvalue_noise::<T>(largest)
+            .max(self.precision().epsilon() * (largest + self.cancelled()))
+    }
+
+    fn cancelled(&self) -> f64 {
+        match &self.product {
+            Product::Gram(gram) => gram.cancelled,
+            _ => 0.0,
+        }
+    }
+
+    fn precision(&self) -> Precision {
+        match &self.product {
+            Product::NormalInSingle(_) => Precision::Single,
+            Product::Gram(gram) => gram.precision,
+            _ => Precision::of::<T>(),
+        }
+    }
+
     fn start(&self, width: usize) -> Result<Krylov<T>> {
         Krylov::new(
             self.problem,
             width,
-            self.product == Product::NormalWithImages,
+            matches!(self.product, Product::NormalWithImages),
         )
     }
 
-    fn step(&self, krylov: &mut Krylov<T>) -> Result<()> {
-        let image = match self.product {
-            Product::Plain => self.problem.times(&krylov.next)?,
-            Product::Normal => self.problem.normal_times(&krylov.next)?,
+    fn step(&mut self, krylov: &mut Krylov<T>) -> Result<()> {
+        let problem = self.problem;
+        let image = match &self.product {
+            Product::Plain => problem.times(&krylov.next)?,
+            Product::Normal => problem.normal_times(&krylov.next)?,
             Product::NormalWithImages => {
-                let (there, back) = self.problem.times_and_back(&krylov.next)?;
+                let (there, back) = problem.times_and_back(&krylov.next)?;
                 krylov.keep_image(&there);
                 back
+            }
+            Product::NormalInSingle(shortcuts) => shortcuts.times_in_single(&krylov.next)?,
+            Product::Gram(gram) => {
+                self.steps_on_gram += 1;
+                problem.announce("iterating on the Gram matrix")?;
+                gram.matrix.times(&krylov.next)?
             }
         };
         krylov.advance(image)
     }
 
-    /// Returns all Ritz pairs, with their vectors in the coordinates of the basis.
-    fn converge(&self, krylov: &mut Krylov<T>, rank: usize) -> Result<Eigenpairs<T>> {
-        let (order, width) = (self.problem.columns(), krylov.width);
+    /// Returns all Ritz pairs, with their vectors in the coordinates of the basis; or nothing, if the
+    /// wanted values are too small for inexact products.
+    fn converge(&mut self, krylov: &mut Krylov<T>, rank: usize) -> Result<Option<Eigenpairs<T>>> {
+        let (order, width, costs) = (self.problem.columns(), krylov.width, self.problem.costs());
         let capacity = self.capacity(rank, width);
         krylov.reserve(capacity)?;
         let (mut checked_size, mut unchecked_work) = (0, 0.0);
+        let mut rate = Rate::new(rank, width, (self.tolerance, self.vector_tolerance));
         loop {
             let size = krylov.size;
             let must_stop = size == order || (size >= rank && self.is_out_of_passes());
             let is_full = size + krylov.next.ncols() > capacity;
+            let may_be_done = size >= (rank + width / 2).max(2 * width);
+            let is_watched = size > 0 && self.is_inexact();
             // Checks are spaced out where they cost more than the steps between them.
-            let is_worth_a_check = size >= (rank + width / 2).max(2 * width)
-                && (unchecked_work >= EIGEN_COST * (size as f64).powi(3)
-                    || 4 * size >= 5 * checked_size);
+            let is_worth_a_check = (may_be_done || is_watched)
+                && (unchecked_work >= costs.eigen(size)
+                    || (may_be_done && 4 * size >= 5 * checked_size));
             if must_stop || is_full || is_worth_a_check {
                 let mut ritz = krylov.ritz_pairs()?;
-                let rival = self.rival(&ritz, rank);
-                if self.is_accurate(&ritz, rank) && rival.is_none() || must_stop {
-                    ritz.doubt_values(0..rank, rival.unwrap_or(0.0));
-                    return Ok(ritz);
+                let is_last = must_stop || (may_be_done && self.is_accurate(&ritz, rank, width));
+                let may_restart = self.is_inexact() && self.problem.passes() < self.max_passes;
+                if may_restart && self.is_lost_in_noise(&ritz, rank, is_last) {
+                    return Ok(None);
                 }
+                let is_plain = matches!(self.product, Product::Plain);
+                let opposite = is_plain
+                    .then(|| ritz.opposite_end(rank, self.tolerance))
+                    .flatten();
+                if must_stop || (is_last && opposite.is_none()) {
+                    ritz.doubt_values(0..rank, opposite.unwrap_or(0.0));
+                    return Ok(Some(ritz));
+                }
+                rate.observe(&ritz, eigenvalue_noise::<T>(ritz.values[0]));
                 if is_full {
                     let least = rank + width / 2;
                     krylov.restart(&ritz, least + (capacity - width - least) / 3);
                 }
-                (checked_size, unchecked_work) = (size, 0.0);
+                (checked_size, unchecked_work) = (if may_be_done { size } else { 0 }, 0.0);
+            }
+            if let Some(gram) = self.gram_if_cheaper(rate.steps_left(), width)? {
+                krylov.drop_images();
+                self.product = Product::Gram(gram);
             }
             self.step(krylov)?;
+            rate.count_step();
             unchecked_work += self.step_cost(size, width);
         }
     }
 
-    fn is_accurate(&self, ritz: &Eigenpairs<T>, rank: usize) -> bool {
+    /// The Gram matrix, if it and the steps on it cost less than those steps on the entries. The
+    /// basis stays, since it is the same operator.
+    fn gram_if_cheaper(&mut self, steps_left: f64, width: usize) -> Result<Option<Gram<T>>> {
+        let (costs, precision) = (self.problem.costs(), self.precision());
+        let steps = steps_left.clamp(
+            0.0,
+            self.max_passes.saturating_sub(self.problem.passes()) as f64,
+        );
+        let saving = steps * (costs.pass(width, precision) - costs.gram_product(width));
+        let pays = |shortcuts: &mut &dyn Shortcuts<T>| {
+            shortcuts
+                .gram_cost(precision)
+                .is_some_and(|cost| saving > cost + LEAST_GRAM_SAVING)
+        };
+        self.shortcuts
+            .take_if(pays)
+            .map_or(Ok(None), |shortcuts| shortcuts.gram(precision))
+    }
+
+    fn is_accurate(&self, ritz: &Eigenpairs<T>, rank: usize, width: usize) -> bool {
         let noise = eigenvalue_noise::<T>(ritz.values[0]);
         let relative = |(value, error): (&f64, &f64)| ratio(*error, value.abs().max(noise));
         let wanted = || ritz.values.iter().zip(&ritz.errors).take(rank);
         self.problem
             .note_error(wanted().map(relative).fold(0.0, f64::max));
-        wanted()
+        let has_values = wanted()
             .zip(&ritz.residuals)
             .all(|((value, &error), &residual)| {
                 error <= noise.max(self.tolerance * value.abs()) || residual <= noise
-            })
+            });
+        let block = || {
+            ritz.singular_block(
+                (rank, width / 2),
+                self.problem.columns(),
+                self.noise(ritz.values[0]),
+            )
+        };
+        has_values
+            && (self.vector_tolerance.is_none() || block().is_settled(rank, self.vector_tolerance))
     }
 
-    /// The size that a value at the other end of an indefinite spectrum may still reach, if it would
-    /// then displace a wanted one. A lone value converges long before the edge of a crowd does.
-    fn rival(&self, ritz: &Eigenpairs<T>, rank: usize) -> Option<f64> {
-        let last = ritz.values[rank - 1];
-        let index = (rank..ritz.values.len())
-            .find(|&index| ritz.values[index].signum() != last.signum())
-            .filter(|_| self.product == Product::Plain)?;
-        let reach = ritz.values[index].abs() + ritz.residuals[index].min(ritz.errors[index]);
-        let allowed = last.abs() * (1.0 + self.tolerance) + eigenvalue_noise::<T>(ritz.values[0]);
-        (reach > allowed).then_some(reach)
+    /// Whether the last wanted value is too small for inexact products to give it to the tolerance.
+    /// So may be all that the wanted values leave out. Until the last is known, what the values before it leave of the trace bounds it from above.
+    fn is_lost_in_noise(&self, ritz: &Eigenpairs<T>, rank: usize, is_last: bool) -> bool {
+        let whole = self.problem.norm.map_or(f64::INFINITY, |norm| norm * norm);
+        let (mut left, mut bound) = (whole, f64::INFINITY);
+        for (index, value) in ritz.values.iter().enumerate().take(rank) {
+            bound = bound.min(left / (rank - index) as f64);
+            left -= value;
+        }
+        if let Some(last) = ritz.values.get(rank - 1) {
+            bound = bound.min(last + if is_last { 0.0 } else { ritz.errors[rank - 1] });
+        }
+        let is_single = self.precision() != Precision::of::<T>();
+        self.noise(ritz.values[0]) > self.tolerance * bound
+            || (is_single && is_lost_in_single(left, whole))
     }
 
     fn is_out_of_passes(&self) -> bool {
-        self.problem.passes() >= self.max_passes
+        match self.product {
+            Product::Gram(..) => self.steps_on_gram >= self.max_passes,
+            _ => self.problem.passes() >= self.max_passes,
+        }
     }
 
     fn step_cost(&self, size: usize, width: usize) -> f64 {
-        let orthogonalisation = self.problem.columns() as f64 * size as f64;
-        match self.problem.is_streamed {
-            true => f64::INFINITY,
-            false => 4.0 * width as f64 * (self.problem.entries + orthogonalisation),
-        }
+        let costs = self.problem.costs();
+        costs.orthogonalisation(width, size)
+            + match self.product {
+                Product::Gram(..) => costs.gram_product(width),
+                _ if self.problem.is_streamed => f64::INFINITY,
+                _ => costs.pass(width, self.precision()),
+            }
     }
 
     /// Narrow blocks need the fewest products, and wide ones the fewest passes.
     fn block_width(&self, rank: usize) -> usize {
-        let order = self.problem.columns();
-        let line = (64 / size_of::<T>()).max(8);
         let width = match self.problem.is_streamed {
             true => self.problem.affordable_width((rank + 8).max(32)),
-            false => (rank / 8).clamp(line, 32).next_multiple_of(line),
+            false => self.problem.costs().block_width(rank, self.precision()),
         };
-        width.min(order)
+        width.min(self.problem.columns())
     }
 
     fn capacity(&self, rank: usize, width: usize) -> usize {
         let order = self.problem.columns();
-        let mut roomy = (5 * rank).min(2 * rank + 200).max(rank + 10 * width);
+        let mut ample = (5 * rank).min(2 * rank + 200).max(rank + 10 * width);
         if self.problem.is_streamed {
-            roomy = roomy.min(STREAMED_BASIS_BYTES / size_of::<T>() / order);
+            ample = ample.min(STREAMED_BASIS_BYTES / size_of::<T>() / order);
         }
-        roomy.max(rank + rank / 2 + 4 * width).min(order)
-    }
-}
-
-impl<T: Scalar> Eigenpairs<T> {
-    /// How many of the leading pairs meet `tolerance`, and are not in a cluster that rounding has
-    /// blurred, where copies could be missing unseen.
-    pub(crate) fn resolved_count(&self, tolerance: f64) -> usize {
-        let blur = 8.0 * eigenvalue_noise::<T>(self.values[0]);
-        let is_resolved = |&index: &usize| {
-            let allowed = tolerance * self.values[index].abs();
-            self.errors[index] <= allowed && (self.gaps[index] > blur || allowed > 2.0 * blur)
-        };
-        (0..self.values.len()).take_while(is_resolved).count()
-    }
-
-    /// Whether more than rounding lies between these two values.
-    fn is_clear_above(&self, upper: usize, lower: usize) -> bool {
-        self.values[upper].abs() - self.values[lower].abs()
-            > 8.0 * eigenvalue_noise::<T>(self.values[0])
-    }
-
-    /// The start of a tight cluster of about `width` values above the last wanted one. A block of
-    /// that width finds no more copies of a value, so there may be others.
-    fn crowded_cluster(&self, rank: usize, width: usize, tolerance: f64) -> Option<usize> {
-        let size = |index: usize| self.values[index.min(self.values.len() - 1)].abs();
-        let noise = eigenvalue_noise::<T>(size(0));
-        // The last copies can lag behind the others.
-        let run = width - width / 4;
-        let candidates = if rank > width { rank - run } else { 0 };
-        (0..candidates).find(|&first| {
-            let last = first + run - 1;
-            let spread = size(first) - size(last);
-            let is_tight = spread <= 8.0 * (tolerance * size(first) + noise);
-            let stands_out = 4.0 * spread <= size(last) - size(last + run);
-            let matters = size(first) - size(rank - 1) > tolerance * size(rank - 1);
-            is_tight && stands_out && matters
-        })
-    }
-
-    /// Allows that each of these values should be as large as `size`.
-    fn doubt_values(&mut self, indices: std::ops::Range<usize>, size: f64) {
-        for index in indices {
-            let shortfall = size - self.values[index].abs();
-            self.errors[index] = self.errors[index].max(shortfall);
-        }
+        ample.max(rank + rank / 2 + 4 * width).min(order)
     }
 }

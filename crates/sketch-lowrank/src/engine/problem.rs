@@ -8,9 +8,10 @@ use sketch_core::{
     Error, Kind, Operator, Products, Progress, Result, RowShare, Scalar, SeededRng, Sketch,
     check_adjoint, require,
 };
-use sketch_dense::power_of_two_near;
+use sketch_dense::{Awake, Precision, power_of_two_near};
 
 use super::blocks::{gaussian_block, scale};
+use super::costs::{Costs, Entries};
 use super::residual::norm_of;
 use crate::settings::Settings;
 
@@ -18,10 +19,10 @@ use crate::settings::Settings;
 const STREAMED_BLOCK_BYTES: usize = 16 << 20;
 
 /// What the observer is told.
-#[derive(Default)]
 struct Status {
     passes: Cell<usize>,
     error: Cell<Option<f64>>,
+    _awake: Awake,
 }
 
 /// `A / scale`. The scale is a power of two, so dividing is exact, and squares stay in range.
@@ -35,8 +36,13 @@ pub(crate) struct Problem<'a, T: Scalar> {
     pub(crate) column_norms: Option<Rc<[f64]>>,
     /// Whether every process can read the entries of the user's matrix.
     pub(crate) has_entries: bool,
+    /// How the matrix shows its entries in every process.
+    pub(crate) held_as: Entries,
     /// Entries read by a product, over all processes.
     pub(crate) entries: f64,
+    /// Whether `A*·A·x` reads the entries once.
+    pub(crate) is_fused: bool,
+    processes: f64,
     /// Whether any process streams its rows.
     pub(crate) is_streamed: bool,
     status: Rc<Status>,
@@ -49,16 +55,34 @@ impl<'a, T: Scalar> Problem<'a, T> {
         settings: &'a Settings<T>,
     ) -> Result<Self> {
         require::non_empty(a.total_dimensions())?;
+        let is_nowhere = |is_here: bool| {
+            a.share()
+                .total(f64::from(is_here))
+                .map(|count| count == 0.0)
+        };
+        let has_entries = is_nowhere(a.kind() == Kind::MatrixFree)?;
+        let held_as = match is_nowhere(a.kind() != Kind::Dense)? {
+            true => Entries::Dense,
+            false if has_entries => Entries::Sparse,
+            false => Entries::Hidden,
+        };
         Ok(Self {
             a,
             settings,
             scale: 1.0,
             norm: None,
             column_norms: None,
-            has_entries: a.share().total(f64::from(a.kind() == Kind::MatrixFree))? == 0.0,
+            has_entries,
+            held_as,
+            is_fused: has_entries,
+            processes: a.share().total(1.0)?,
             entries: a.total_entries()?,
-            is_streamed: a.share().total(f64::from(a.is_streamed()))? > 0.0,
-            status: Rc::default(),
+            is_streamed: !is_nowhere(a.is_streamed())?,
+            status: Rc::new(Status {
+                passes: Cell::new(0),
+                error: Cell::new(None),
+                _awake: Awake::for_this_call(),
+            }),
         })
     }
 
@@ -112,8 +136,15 @@ impl<'a, T: Scalar> Problem<'a, T> {
     where
         'a: 'b,
     {
+        let hides_rows = self.held_as == Entries::Dense && adaptor.kind() != Kind::Dense;
         Problem {
             a: adaptor,
+            held_as: if hides_rows {
+                Entries::Hidden
+            } else {
+                self.held_as
+            },
+            is_fused: self.has_entries && adaptor.kind() != Kind::MatrixFree,
             column_norms: None,
             status: self.status.clone(),
             ..*self
@@ -131,6 +162,18 @@ impl<'a, T: Scalar> Problem<'a, T> {
 
     pub(crate) fn largest_rank(&self) -> usize {
         self.rows().min(self.columns())
+    }
+
+    pub(crate) fn costs(&self) -> Costs {
+        Costs {
+            rows: self.rows(),
+            order: self.columns(),
+            stored: self.entries,
+            entries: self.held_as,
+            processes: self.processes,
+            is_complex: T::IS_COMPLEX,
+            precision: Precision::of::<T>(),
+        }
     }
 
     /// `wanted`, or fewer if blocks so wide would crowd the memory that streaming is meant to save.
@@ -157,16 +200,22 @@ impl<'a, T: Scalar> Problem<'a, T> {
 
     /// Announces a pass that is about to start.
     pub(crate) fn count(&self, stage: &'static str) -> Result<()> {
+        let outcome = self.announce(stage);
+        self.add_passes(1);
+        outcome
+    }
+
+    /// Lets the observer see, and cancel, work that reads no entries.
+    pub(crate) fn announce(&self, stage: &'static str) -> Result<()> {
         let progress = Progress::new(stage, self.passes());
         let error = self.status.error.get();
-        self.add_passes(1);
         let progress = error.map_or(progress, |error| progress.with_error(error));
         self.settings.monitor.report(progress)
     }
 
     fn count_round_trip(&self) -> Result<()> {
         self.count(MULTIPLYING)?;
-        self.add_passes(usize::from(self.a.kind() == Kind::MatrixFree));
+        self.add_passes(usize::from(!self.is_fused));
         Ok(())
     }
 

@@ -11,15 +11,16 @@ use sketch_dense::{add_product, column_norms, norm, power_of_two_near, product, 
 
 use super::recover::Measured;
 use super::{OnePass, Recovery};
-use crate::engine::accuracy::{error_from_missed, zero_level};
+use crate::engine::accuracy::{Rounding, error_from_missed, zero_level};
+use crate::engine::angles::RitzBlock;
 use crate::engine::blocks::{scale, scale_columns};
 use crate::engine::residual::{Residual, norm_of};
 use crate::settings::require_rank;
-use crate::svd::{Goal, Outcome};
+use crate::svd::{Demands, Goal, Outcome};
 use crate::{LowRank, Method, TruncatedSvd};
 
 /// Rows of the sketch that is kept out of the fit, to estimate its error.
-const WITNESS_SIZE: usize = 32;
+const ERROR_SKETCH_SIZE: usize = 32;
 
 /// `S·A`, or `S·A·T*` with a sketch `T` on the right.
 #[derive(Debug, Clone)]
@@ -58,7 +59,7 @@ pub struct OnePassSketch<T: Scalar> {
     /// The rows of `Y = A·Ω` from `first_row` on.
     range: Array2<T>,
     first_row: usize,
-    /// `Z*`, the witness, and for the oversampled recovery the core.
+    /// `Z*`, the error sketch, and for the oversampled recovery the core.
     measurements: Vec<Measurement<T>>,
 }
 
@@ -86,10 +87,10 @@ impl<T: Scalar> OnePassSketch<T> {
             Recovery::SinglePass | Recovery::Compact => (wide, narrow),
             Recovery::Oversampled => (narrow, narrow),
         };
-        let witness = Gaussian::new().draw(WITNESS_SIZE, rows, seed.child("witness"))?;
+        let error_sketch = Gaussian::new().draw(ERROR_SKETCH_SIZE, rows, seed.child("witness"))?;
         let mut measurements = vec![
             Measurement::new(draw(backward_size, rows, "backward")?, None, columns)?,
-            Measurement::new(witness, None, columns)?,
+            Measurement::new(error_sketch, None, columns)?,
         ];
         if plan.recovery == Recovery::Oversampled {
             let (left, right) = (
@@ -173,7 +174,12 @@ impl<T: Scalar> OnePassSketch<T> {
     fn finish(&self, goal: Goal) -> Result<TruncatedSvd<T>> {
         goal.require_valid(self.shape)?;
         let outcome = self.outcome(goal, RowShare::whole(self.shape.0))?;
-        outcome.into_result(goal, self.plan.tolerance, 1)
+        let demands = Demands {
+            goal,
+            tolerance: self.plan.tolerance,
+            vector_tolerance: None,
+        };
+        outcome.into_result(demands, 1)
     }
 
     fn identity(&self) -> [(&'static str, String); 5] {
@@ -240,19 +246,19 @@ impl<T: Scalar> OnePassSketch<T> {
     }
 
     pub(crate) fn outcome(&self, goal: Goal, share: RowShare<'_>) -> Result<Outcome<T>> {
-        let witness = &self.measurements[WITNESS].sum;
-        let unit = power_of_two_near::<T>(norm(witness));
-        let witness = scale(witness.clone(), unit.recip());
+        let error_sketch = &self.measurements[ERROR_SKETCH].sum;
+        let unit = power_of_two_near::<T>(norm(error_sketch));
+        let error_sketch = scale(error_sketch.clone(), unit.recip());
         let factors = self.recovered(share)?.scaled(unit.recip())?;
         let values = factors.wide_values();
-        let seen_u = scale_columns(self.shorten(WITNESS, factors.u(), share)?, &values);
+        let seen_u = scale_columns(self.shorten(ERROR_SKETCH, factors.u(), share)?, &values);
 
-        // The witness misjudges the norms of A and of Â alike, and the latter is known.
-        let seen = norm(&witness).powi(2);
+        // The error sketch misjudges the norms of A and of Â alike, and the latter is known.
+        let seen = norm(&error_sketch).powi(2);
         let misjudged = norm(&product(&seen_u, factors.vh())).powi(2) - norm_of(&values).powi(2);
         let whole = (seen - misjudged).clamp(seen / 2.0, seen * 2.0).sqrt();
 
-        let errors = errors_by_rank(witness.clone(), &seen_u, factors.vh());
+        let errors = errors_by_rank(error_sketch.clone(), &seen_u, factors.vh());
         let rank = match goal {
             Goal::Rank(rank) => require_rank(rank, values.len()).map(|()| rank)?,
             Goal::MaxError(error) => 1 + best_index(&errors, error * whole),
@@ -270,14 +276,19 @@ impl<T: Scalar> OnePassSketch<T> {
                 seen_u.slice(s![.., ..nonzero]),
                 factors.vh().slice(s![..nonzero, ..]),
             );
-            if misses_a_column(&witness, seen) {
+            if misses_a_column(&error_sketch, seen) {
                 value_error = value_error.max(1.0);
             } else {
                 factors.set_to_zero_from(nonzero);
                 kept = nonzero.max(1);
             }
         }
+        let (count, rounding) = (
+            self.shape.0.min(self.shape.1),
+            Rounding::of::<T>(values[0], order),
+        );
         Ok(Outcome {
+            block: RitzBlock::new(&values, Vec::new(), count, rounding).with_noise(missed),
             value_error,
             factors,
             scale: unit,
@@ -290,12 +301,12 @@ impl<T: Scalar> OnePassSketch<T> {
 }
 
 const BACKWARD: usize = 0;
-const WITNESS: usize = 1;
+const ERROR_SKETCH: usize = 1;
 const CORE: usize = 2;
 
-/// The estimated error after each term of `left·vh` in turn is taken from the witness.
+/// The estimated error after each term of `left·vh` in turn is taken from the error sketch.
 fn errors_by_rank<T: Scalar>(
-    mut witness: Array2<T>,
+    mut error_sketch: Array2<T>,
     left: &Array2<T>,
     vh: &Array2<T>,
 ) -> Vec<Residual> {
@@ -303,10 +314,10 @@ fn errors_by_rank<T: Scalar>(
         .axis_chunks_iter(Axis(1), 1)
         .zip(vh.axis_chunks_iter(Axis(0), 1));
     let subtract = |(column, row)| {
-        add_product(&mut witness, -T::one(), column, row);
-        let sample = |norm: &f64| WITNESS_SIZE as f64 * norm * norm;
+        add_product(&mut error_sketch, -T::one(), column, row);
+        let sample = |norm: &f64| ERROR_SKETCH_SIZE as f64 * norm * norm;
         Residual::from_samples(
-            &column_norms(&witness.t())
+            &column_norms(&error_sketch.t())
                 .iter()
                 .map(sample)
                 .collect::<Vec<_>>(),

@@ -3,13 +3,14 @@
 use ndarray::{Array2, s};
 use sketch_core::memory::try_zeros;
 use sketch_core::{Complex64, Result, Scalar, orthonormalize};
-use sketch_dense::{product, svd, to_adjoint};
+use sketch_dense::{column_norms, product, svd, to_adjoint};
 
 use super::bands::Bands;
 use super::matrix::Matrix;
 use super::{Double, Table, jacobi};
 use crate::LowRank;
 use crate::engine::accuracy::{LOOSEST_TOLERANCE, Rounding, error_of_root, zero_level};
+use crate::engine::angles::RitzBlock;
 use crate::engine::blocks::{
     deflated, extension, factor_whole, gaussian_block, joined, scale_columns,
 };
@@ -31,6 +32,7 @@ const PLAIN_COLUMN_RATIO: f64 = 8.0;
 pub(crate) struct Request {
     pub(crate) rank: usize,
     pub(crate) tolerance: f64,
+    pub(crate) vector_tolerance: Option<f64>,
     pub(crate) max_passes: usize,
     /// Values up to this need not be told from zero.
     pub(crate) negligible: f64,
@@ -38,14 +40,15 @@ pub(crate) struct Request {
     pub(crate) is_exact: bool,
 }
 
-/// The leading triplets of `problem`, whose matrix `table` describes, and the largest relative error
-/// among the values that are not returned as 0. `start` approximates the first right vectors.
+/// The leading triplets of `problem`, whose matrix `table` describes, the largest relative error
+/// among the values that are not returned as 0, and their block.
+/// `start` approximates the first right vectors.
 pub(crate) fn leading_triplets<T: Scalar>(
     problem: &Problem<'_, T>,
     table: &Table<'_, T>,
     start: &Array2<T>,
     request: &Request,
-) -> Result<(LowRank<T>, f64)> {
+) -> Result<(LowRank<T>, f64, RitzBlock)> {
     match T::IS_COMPLEX {
         true => in_type::<T, Complex64>(problem, table, start, request, iterate_complex),
         false => in_type::<T, f64>(problem, table, start, request, iterate_real),
@@ -58,7 +61,7 @@ fn in_type<T: Scalar, W: Double>(
     start: &Array2<T>,
     request: &Request,
     iterate: fn(&mut Iteration<'_, W>, Array2<W>) -> Result<Ritz<W>>,
-) -> Result<(LowRank<T>, f64)> {
+) -> Result<(LowRank<T>, f64, RitzBlock)> {
     let column = |index| table.column::<W>(index, problem);
     let columns: Vec<_> = (0..problem.columns()).map(column).collect();
     let offsets: Vec<f64> = columns.iter().map(|column| column.offset).collect();
@@ -88,7 +91,11 @@ fn in_type<T: Scalar, W: Double>(
     let (u, _) = orthonormalize(u, problem.share())?;
     let vh = to_adjoint(&product(&ritz.basis, &ritz.coordinates)).mapv(W::convert);
     let factors = LowRank::new(u, scaled_values::<T>(&ritz.values, 1.0)?, vh)?;
-    Ok((factors.with_sign_rule(), ritz.error.max(2.0 * T::EPSILON)))
+    Ok((
+        factors.with_sign_rule(),
+        ritz.error.max(2.0 * T::EPSILON),
+        ritz.block,
+    ))
 }
 
 fn iterate_real(iteration: &mut Iteration<'_, f64>, start: Array2<f64>) -> Result<Ritz<f64>> {
@@ -108,6 +115,7 @@ struct Ritz<W> {
     basis: Array2<W>,
     coordinates: Array2<W>,
     error: f64,
+    block: RitzBlock,
 }
 
 struct Iteration<'a, W> {
@@ -142,7 +150,9 @@ impl<W: Double> Iteration<'_, W> {
         let mut is_aligned = false;
         loop {
             let (values, coordinates) = self.rayleigh_ritz(&basis)?;
-            let rounding = self.rounding(values[0], order, is_whole);
+            let arithmetic = self.rounding(values[0], order, is_whole);
+            let zero = arithmetic.zero.max(self.request.negligible);
+            let rounding = Rounding { zero, ..arithmetic };
             let lacks_precision = self.adjust_precision(values[rank - 1], rounding);
             let leading = coordinates.slice(s![.., ..width]);
             let vectors = product(&basis, leading);
@@ -154,7 +164,19 @@ impl<W: Double> Iteration<'_, W> {
                 true => Array2::zeros(vectors.dim()),
                 false => deflated(&vectors, self.matrix.normal_times(&basis, &leading)?),
             };
-            let squared_errors = squared_errors(&values[..width], &residuals, rank, rounding);
+            // A residual that is negligible in a zero is not in a value that counts.
+            let [of_zeros, mut squared_errors] = [rounding, arithmetic]
+                .map(|rounding| squared_errors(&values[..width], &residuals, rank, rounding));
+            let nonzero = values[..rank].partition_point(|&value| value > rounding.zero);
+            squared_errors[nonzero..].copy_from_slice(&of_zeros[nonzero..]);
+            let errors = values
+                .iter()
+                .zip(&squared_errors)
+                .map(|(&value, &error)| error_of_root(value, error));
+            let block =
+                RitzBlock::of_squares(&values[..width], &column_norms(&residuals), order, rounding)
+                    .with_errors(&errors.collect::<Vec<_>>());
+            let has_vectors = block.is_settled(rank, self.request.vector_tolerance);
             let values = &values[..rank];
             let relative = |(&value, &squared): (&f64, &f64)| match value > rounding.zero {
                 true => error_of_root(value, squared).max(rounding.each) / value,
@@ -168,13 +190,17 @@ impl<W: Double> Iteration<'_, W> {
                 .map(relative)
                 .fold(floor, f64::max);
             let is_out_of_passes = self.bands.note_error(error) >= max_passes;
-            if is_whole || history.is_done(values, &squared_errors, rounding) || is_out_of_passes {
+            if is_whole
+                || history.is_done(values, &squared_errors, rounding, has_vectors)
+                || is_out_of_passes
+            {
                 let or_zero = |&value: &f64| if value > rounding.zero { value } else { 0.0 };
                 return Ok(Ritz {
                     values: values.iter().map(or_zero).collect(),
                     coordinates: coordinates.slice(s![.., ..rank]).to_owned(),
                     basis,
                     error,
+                    block,
                 });
             }
             basis = next_basis(&basis, &coordinates, &vectors, residuals, &mut rng)?;
@@ -210,7 +236,7 @@ impl<W: Double> Iteration<'_, W> {
 
     fn rounding(&self, largest: f64, order: usize, is_whole: bool) -> Rounding {
         let mut each = zero_level::<W>(largest + self.offset, order);
-        let mut zero = self.request.negligible;
+        let mut zero = 0.0;
         if self.is_compensated {
             each *= W::EPSILON;
             let limit = if is_whole {
@@ -218,7 +244,7 @@ impl<W: Double> Iteration<'_, W> {
             } else {
                 ITERATION_LIMIT * largest
             };
-            zero = zero.max(MARGIN * each).max(limit);
+            zero = (MARGIN * each).max(limit);
         }
         Rounding { each, zero }
     }

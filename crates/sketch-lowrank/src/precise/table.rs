@@ -1,7 +1,6 @@
 //! How the matrix of a problem is made from the user's.
 
-use ndarray::Array1;
-use sketch_core::{Complex64, Operator, Scalar};
+use sketch_core::{Complex64, Operator, Scalar, Standardized};
 use sketch_dense::power_of_two_near;
 
 use super::Double;
@@ -15,8 +14,8 @@ const EXACT_SHIFT: f64 = 4.0;
 /// `(entries − 1·meanᵀ)·diag(factors)`.
 pub(crate) struct Table<'a, T> {
     pub(crate) entries: &'a dyn Operator<Elem = T>,
-    /// The rounded means, if the columns are centred.
-    pub(crate) mean: Option<&'a Array1<T>>,
+    /// The rounded means, and what that left of them, if the columns are centred.
+    pub(crate) mean: Option<[&'a [T]; 2]>,
     /// All ones if there are none.
     pub(crate) factors: Option<&'a [f64]>,
 }
@@ -33,10 +32,15 @@ pub(super) struct Column<W> {
 }
 
 impl<T: Scalar> Table<'_, T> {
+    /// The matrix, if its entries are dense.
+    pub(crate) fn standardized(&self) -> Standardized<'_, T> {
+        Standardized::new(self.entries, self.mean, self.factors)
+    }
+
     pub(crate) fn mean_and_factor(&self, column: usize) -> (Complex64, f64) {
         (
             self.mean
-                .map_or(Complex64::ZERO, |mean| mean[column].convert()),
+                .map_or(Complex64::ZERO, |[mean, _]| mean[column].convert()),
             self.factors.map_or(1.0, |factors| factors[column]),
         )
     }

@@ -2,12 +2,12 @@
 
 use sketch_core::{Error, Operator, Products, Result, Scalar};
 
-use super::{Outcome, TruncatedSvd, search, subspace, verdict};
+use super::{Driver, TruncatedSvd};
 use crate::engine::lanczos::DEFAULT_MAX_PASSES;
 use crate::engine::problem::Problem;
 use crate::precise::Table;
 use crate::settings::{Settings, require_fraction, require_rank_fits, settings_methods};
-use crate::{Filter, OnePass, Recovery};
+use crate::{Filter, Recovery};
 
 /// The `rank` largest singular values of `a`, and their vectors, each value to a relative error
 /// of 10⁻³. [`Svd`] has the options, the cost and the guarantee.
@@ -40,11 +40,12 @@ pub enum Method {
     /// and setting a [`recovery`](Svd::recovery) selects [`OnePass`](Method::OnePass).
     #[default]
     Auto,
-    /// Block Lanczos until the tolerance is met. It needs the fewest products.
+    /// Block Lanczos until the tolerance is met. It needs the fewest products. It goes on with
+    /// the Gram matrix of the short side if that costs less than the passes that are left.
     Krylov,
     /// The randomized SVD of Halko, Martinsson and Tropp, "Finding structure with randomness".
     Subspace,
-    /// A recovery from sketches that read the matrix once; see [`OnePass`].
+    /// A recovery from sketches that read the matrix once; see [`OnePass`](crate::OnePass).
     OnePass,
     /// A dense factorisation of order `min(m, n)`, built a band of rows at a time. A matrix-free
     /// or centred sparse operator has no bands, and is made dense if its small values need that.
@@ -85,6 +86,14 @@ impl Goal {
     }
 }
 
+/// What a result is judged by.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Demands {
+    pub(crate) goal: Goal,
+    pub(crate) tolerance: f64,
+    pub(crate) vector_tolerance: Option<f64>,
+}
+
 /// A truncated SVD, of a given rank or to a given error.
 ///
 /// **Guarantee.** The result says whether it [`converged`](TruncatedSvd::converged), going by
@@ -93,7 +102,8 @@ impl Goal {
 /// entries can be read.
 ///
 /// **Cost.** The default multiplies `A*·A` by about `3·rank + 50` vectors if the values decay, and
-/// by several times that if they do not. It stores `U` and a few times `min(m, n) × rank` numbers.
+/// by several times that if they do not. It stores a few times `(m + n) × rank` numbers,
+/// and where that saves time a Gram matrix of order `min(m, n)`.
 ///
 /// ```
 /// use sketch_lowrank::ndarray::{Array1, Array2};
@@ -113,12 +123,13 @@ impl Goal {
 pub struct Svd<T: Scalar> {
     pub(super) goal: Goal,
     pub(super) tolerance: f64,
+    pub(super) vector_tolerance: Option<f64>,
     pub(super) oversample: Option<usize>,
     pub(super) filter: Option<Filter>,
     pub(super) max_passes: usize,
     pub(crate) settings: Settings<T>,
     method: Method,
-    recovery: Option<Recovery>,
+    pub(super) recovery: Option<Recovery>,
 }
 
 impl<T: Scalar> Svd<T> {
@@ -137,6 +148,7 @@ impl<T: Scalar> Svd<T> {
         Self {
             goal,
             tolerance: 1e-3,
+            vector_tolerance: None,
             oversample: None,
             filter: None,
             max_passes: DEFAULT_MAX_PASSES,
@@ -149,6 +161,15 @@ impl<T: Scalar> Svd<T> {
     /// The relative error allowed in each singular value. The default is 10⁻³.
     pub fn tolerance(mut self, tolerance: f64) -> Self {
         self.tolerance = tolerance;
+        self
+    }
+
+    /// The angle, in radians, allowed between each singular vector and the true one; see
+    /// [`TruncatedSvd::vector_angles`]. By default only the values must meet a tolerance. Values that
+    /// lie close together make this one costly. A fixed amount of work is judged by it, and not
+    /// lengthened; nor is the subspace method with [`Svd::max_error`].
+    pub fn vector_tolerance(mut self, angle: f64) -> Self {
+        self.vector_tolerance = Some(angle);
         self
     }
 
@@ -185,7 +206,8 @@ impl<T: Scalar> Svd<T> {
     }
 
     /// Stops iterating after this many passes, and reports the miss. The few that complete and
-    /// measure the result are still made. The default is 2000.
+    /// measure the result are still made. Steps on a Gram matrix have the same limit, apart. The
+    /// default is 2000.
     pub fn max_passes(mut self, passes: usize) -> Self {
         self.max_passes = passes;
         self
@@ -202,58 +224,46 @@ impl<T: Scalar> Svd<T> {
     /// method; or if the observer cancels. A missed tolerance is not an error.
     pub fn compute<A: Operator<Elem = T> + ?Sized>(&self, a: &A) -> Result<TruncatedSvd<T>> {
         self.require_valid(a.total_dimensions())?;
-        let problem = Problem::unscaled(&a, &self.settings)?;
-        let table = Table {
-            entries: &a,
-            mean: None,
-            factors: None,
-        };
-        self.solve(problem, &table)
+        self.decompose(&a)
+    }
+
+    fn decompose(&self, a: &dyn Operator<Elem = T>) -> Result<TruncatedSvd<T>> {
+        let raw = Problem::unscaled(a, &self.settings)?;
+        let driver = Driver::new(self, &raw)?;
+        driver.with_best_format(&raw, &|mut problem| {
+            let moments = driver.measure(&problem, false)?;
+            if let Some(moments) = &moments {
+                problem = problem.with_column_norms(moments.norms().to_vec())?;
+            }
+            let table = Table {
+                entries: problem.a,
+                mean: None,
+                factors: None,
+            };
+            driver.solve(problem, &table, moments)
+        })
     }
 
     pub(crate) fn require_valid(&self, shape: (usize, usize)) -> Result<()> {
         self.goal.require_valid(shape)?;
         require_fraction("the tolerance", self.tolerance)?;
         self.filter.as_ref().map_or(Ok(()), Filter::require_valid)?;
-        self.chosen_method().map(|_| ())
+        self.vector_tolerance.map_or(Ok(()), |angle| {
+            require_fraction("the vector tolerance", angle)
+        })?;
+        self.implied_method().map(|_| ())
     }
 
-    /// For a centred table the result is `A·V·V*`, so that `U·Σ` is exactly the projected rows.
-    pub(crate) fn solve(
-        &self,
-        mut problem: Problem<'_, T>,
-        table: &Table<'_, T>,
-    ) -> Result<TruncatedSvd<T>> {
-        let method = self.chosen_method()?;
-        if method != Method::OnePass {
-            problem = problem.measured()?;
+    pub(super) fn demands(&self) -> Demands {
+        Demands {
+            goal: self.goal,
+            tolerance: self.tolerance,
+            vector_tolerance: self.vector_tolerance,
         }
-        let mismatch = problem
-            .through(table.entries)
-            .require_adjoint(self.tolerance)?;
-        let mut outcome = match method {
-            Method::Subspace => subspace::solve(&problem, self)?,
-            Method::OnePass => self.in_one_pass(&problem)?,
-            _ => search::solve(&problem, self, method)?,
-        };
-        if table.mean.is_some() && !outcome.keeps_rows {
-            outcome = outcome.with_rows_projected(&problem)?;
-        }
-        let outcome = verdict::checked(&problem, table, self, mismatch, outcome)?;
-        outcome.into_result(self.goal, self.tolerance, problem.passes())
     }
 
-    fn in_one_pass(&self, problem: &Problem<'_, T>) -> Result<Outcome<T>> {
-        let size = match self.goal {
-            Goal::Rank(rank) => rank.saturating_add(self.oversample.unwrap_or((2 * rank).max(10))),
-            Goal::MaxError(_) => self.oversample.unwrap_or(128),
-        };
-        let recovery = self.recovery.unwrap_or_default();
-        let plan = OnePass::with_settings(size, self.settings.clone()).recovery(recovery);
-        plan.sketch_of(problem)?.outcome(self.goal, problem.share())
-    }
-
-    fn chosen_method(&self) -> Result<Method> {
+    /// The method that the options name, or that only they have.
+    pub(super) fn implied_method(&self) -> Result<Method> {
         let (has_filter, has_recovery) = (self.filter.is_some(), self.recovery.is_some());
         let method = match self.method {
             Method::Auto if has_filter => Method::Subspace,

@@ -2,79 +2,184 @@
 
 use ndarray::{Array2, s};
 use sketch_core::{Result, Scalar};
-use sketch_dense::{hermitian_eigen, to_adjoint};
+use sketch_dense::{Precision, column_norms, gram, hermitian_eigen, product, to_adjoint};
 
-use super::search::RightVectors;
-use crate::engine::accuracy::{eigenvalue_noise, error_of_root, survives_squaring};
-use crate::engine::lanczos::EIGEN_COST;
+use super::projection::RightVectors;
+use super::{Method, Outcome};
+use crate::engine::accuracy::{
+    Rounding, eigenvalue_noise, error_of_root, is_lost_in_single, survives_squaring,
+};
+use crate::engine::angles::RitzBlock;
+use crate::engine::blocks::{factor_whole, scale_rows};
 use crate::engine::problem::Problem;
-use crate::engine::residual::{Residual, is_clear_of_rounding, norm_of};
+use crate::engine::residual::{Residual, is_clear_of_rounding, norm_of, ratio};
 use crate::engine::small_svd::small_svd;
 use crate::factors::widened;
 
-/// Up to this order, the Gram matrix of a streamed file takes no longer than several more passes.
-const LARGEST_STREAMED_ORDER: usize = 1024;
+/// The rounding of a Gram matrix in single precision is measured on at least so many vectors.
+const LEAST_MEASURED: usize = 8;
+/// At best, each of its entries is off by this many `ε` of the mean eigenvalue, over the root of the
+/// rows. Values that could not bear even that are not worth a projection.
+const LEAST_SINGLE_ROUNDINGS: f64 = 1.5;
+/// A value may lose this many `ε` of the largest and of itself, as the projection's own sums can.
+const BEARABLE_ROUNDINGS: (f64, f64) = (16.0, 64.0);
 
-pub(super) fn costs_no_more_than_krylov<T: Scalar>(problem: &Problem<'_, T>, rank: usize) -> bool {
-    let (rows, order) = (problem.rows() as f64, problem.columns() as f64);
-    let vectors = 3.0 * rank as f64 + 50.0;
-    if order <= vectors && problem.affordable_width(32) == 32 {
-        return true;
-    }
-    let shows_dense_rows = problem.norm.is_some() && problem.entries == rows * order;
-    if !shows_dense_rows || problem.a.kind() == sketch_core::Kind::MatrixFree {
-        return false;
-    }
-    let exact = rows * order.powi(2) + EIGEN_COST * order.powi(3);
-    let krylov =
-        4.0 * vectors * (rows * order + order * vectors) + 3.0 * EIGEN_COST * vectors.powi(3);
-    exact <= krylov || (problem.is_streamed && problem.columns() <= LARGEST_STREAMED_ORDER)
+/// Where the vectors come from.
+#[derive(Clone, Copy, PartialEq)]
+enum Source {
+    /// `A*·A`, summed in less precision than the entries have.
+    SingleGram,
+    /// `A*·A`, which is quick but loses the small values.
+    Gram,
+    TriangularFactor,
 }
 
 pub(super) struct Exact<T> {
     values: Vec<f64>,
     vectors: Array2<T>,
-    /// Whether they come from `A*·A`, which is quick but loses the small values.
-    is_squared: bool,
+    source: Source,
 }
 
 impl<T: Scalar> Exact<T> {
-    pub(super) fn new(problem: &Problem<'_, T>) -> Result<Self> {
-        let (squares, vectors) = hermitian_eigen(&problem.gram()?)?;
+    /// From the Gram matrix, which was summed in this precision.
+    pub(super) fn new(gram: &Array2<T>, precision: Precision) -> Result<Self> {
+        let (squares, vectors) = hermitian_eigen(gram)?;
         let root = |square: f64| square.max(0.0).sqrt();
         Ok(Self {
             values: widened(&squares).into_iter().map(root).collect(),
             vectors,
-            is_squared: true,
+            source: if precision == Precision::of::<T>() {
+                Source::Gram
+            } else {
+                Source::SingleGram
+            },
         })
     }
 
+    pub(super) fn of(problem: &Problem<'_, T>, precision: Precision) -> Result<Self> {
+        Self::new(&problem.gram(precision)?, precision)
+    }
+
+    pub(super) fn is_single(&self) -> bool {
+        self.source == Source::SingleGram
+    }
+
+    /// From single precision there may be more than `rank` vectors, and they must be [confirmed](Self::confirm).
     pub(super) fn leading(
         &mut self,
         problem: &Problem<'_, T>,
         rank: usize,
-        tolerance: f64,
+        (tolerance, vector_tolerance): (f64, Option<f64>),
     ) -> Result<RightVectors<T>> {
-        if self.is_squared && !self.squares_suffice(rank, tolerance) {
+        let width = rank.max(LEAST_MEASURED).min(self.values.len());
+        if self.is_single() && !self.may_bear_single(rank, width, problem.rows()) {
+            *self = Self::of(problem, Precision::of::<T>())?;
+        }
+        let suffices =
+            || self.squares_suffice(rank, tolerance) && self.block().meets(rank, vector_tolerance);
+        if self.source != Source::TriangularFactor && !suffices() {
             let (_, values, vh) = small_svd(&problem.triangular_factor(None)?)?;
             (self.values, self.vectors) = (widened(&values), to_adjoint(&vh));
-            self.is_squared = false;
+            self.source = Source::TriangularFactor;
         }
-        let noise = match self.is_squared {
-            true => eigenvalue_noise::<T>(self.values[0].powi(2)),
-            false => 0.0,
-        };
-        let (kept, rest) = self.values.split_at(rank);
+        let width = if self.is_single() { width } else { rank };
+        let (kept, rest) = self.values.split_at(width);
         Ok(RightVectors {
-            vectors: self.vectors.slice(s![.., ..rank]).to_owned(),
+            // What they lack of being orthonormal would go straight into the values.
+            vectors: factor_whole(self.vectors.slice(s![.., ..width]).to_owned())?.0,
             images: None,
             values: kept.to_vec(),
-            errors: kept
+            errors: kept[..rank]
                 .iter()
-                .map(|&value| error_of_root(value, noise))
+                .map(|&value| error_of_root(value, self.noise()))
                 .collect(),
-            residual: Some(Residual::exact(norm_of(rest))),
+            residual: (!self.is_single()).then(|| Residual::exact(norm_of(rest))),
+            block: self.block(),
+            method: Method::Exact,
         })
+    }
+
+    /// The projection on vectors from single precision, if its values are as accurate as those from
+    /// double would be.
+    ///
+    /// It has found `V*·A*·A·V`, which differs from the eigenvalues by some entries of the Gram
+    /// matrix's error, in its own basis. The other entries of those rows are taken to be as large.
+    pub(super) fn confirm(
+        &self,
+        outcome: Outcome<T>,
+        rank: usize,
+        vector_tolerance: Option<f64>,
+    ) -> Option<Outcome<T>> {
+        let (width, order) = (outcome.factors.rank(), self.values.len());
+        let mixing = product(outcome.factors.vh(), self.vectors.slice(s![.., ..width]));
+        let mut error = gram(&scale_rows(mixing, &outcome.factors.wide_values()));
+        for (entry, value) in error.diag_mut().iter_mut().zip(&self.values) {
+            *entry -= T::from_f64(value * value);
+        }
+        let couplings: Vec<f64> = column_norms(&error)
+            .iter()
+            .map(|norm| norm / (width as f64).sqrt())
+            .collect();
+        let residuals: Vec<f64> = couplings
+            .iter()
+            .map(|entry| entry * ((order - width) as f64).sqrt())
+            .collect();
+        let block = RitzBlock::of_squares(&self.values, &residuals, order, self.rounding())
+            .with_squared_noise(self.noise());
+        let value_error = outcome
+            .value_error
+            .max(self.bearable_loss(&couplings, rank)?);
+        let confirmed = Outcome {
+            block,
+            value_error,
+            ..outcome
+        };
+        confirmed
+            .block
+            .meets(rank, vector_tolerance)
+            .then(|| confirmed.truncated(rank))
+    }
+
+    /// Whether vectors from single precision could do, if its rounding is the least that is usual.
+    fn may_bear_single(&self, rank: usize, width: usize, rows: usize) -> bool {
+        let (whole, rest) = (norm_of(&self.values).powi(2), &self.values[rank..]);
+        let mean = whole / self.values.len() as f64;
+        let least =
+            LEAST_SINGLE_ROUNDINGS * Precision::Single.epsilon() * mean / (rows as f64).sqrt();
+        let shows_the_rest = rest.is_empty() || !is_lost_in_single(norm_of(rest).powi(2), whole);
+        shows_the_rest && self.bearable_loss(&vec![least; width], rank).is_some()
+    }
+
+    /// The largest relative loss of the first `rank` values, if it is no more than rounding, when each
+    /// projected vector is coupled this strongly to each vector that is left out.
+    fn bearable_loss(&self, couplings: &[f64], rank: usize) -> Option<f64> {
+        let ((of_largest, of_itself), left_out) =
+            (BEARABLE_ROUNDINGS, &self.values[couplings.len()..]);
+        let mut pairs = self.values.iter().zip(couplings).take(rank);
+        pairs.try_fold(0.0, |worst: f64, (&value, &coupling)| {
+            let to =
+                |other: &f64| coupling.min(coupling * coupling / (value * value - other * other));
+            let loss = error_of_root(value, left_out.iter().map(to).sum());
+            let allowed = T::EPSILON * (of_largest * self.values[0] + of_itself * value);
+            (loss <= allowed).then(|| worst.max(ratio(loss, value)))
+        })
+    }
+
+    fn rounding(&self) -> Rounding {
+        Rounding::of::<T>(self.values[0], self.values.len())
+    }
+
+    /// The rounding in the squares.
+    fn noise(&self) -> f64 {
+        match self.source {
+            Source::TriangularFactor => 0.0,
+            _ => eigenvalue_noise::<T>(self.values[0].powi(2)),
+        }
+    }
+
+    fn block(&self) -> RitzBlock {
+        RitzBlock::new(&self.values, Vec::new(), self.values.len(), self.rounding())
+            .with_squared_noise(self.noise())
     }
 
     fn squares_suffice(&self, rank: usize, tolerance: f64) -> bool {

@@ -26,9 +26,9 @@ impl Pilot<'_> {
     pub(super) fn plan(&self, allowed: f64) -> Result<(usize, usize)> {
         let model = self.model();
         let least = smallest_rank(&model, Residual::exact(0.0), allowed).unwrap_or(self.count);
-        let (largest, reach) = (least + least / 4, MOST_GROWTH * self.values.len());
-        if largest > reach {
-            return Ok((reach, 1));
+        let (largest, most_trusted) = (least + least / 4, MOST_GROWTH * self.values.len());
+        if largest > most_trusted {
+            return Ok((most_trusted, 1));
         }
         let (near, far) = model.split_at(self.count.min(HORIZON * largest));
         let share = (allowed.powi(2) - norm_of(far).powi(2)).sqrt() / norm_of(near);

@@ -9,11 +9,12 @@ use ndarray::{Array2, ArrayRef2, s};
 use sketch_core::{Result, Scalar, SeededRng};
 use sketch_dense::{column_norms, product, to_adjoint};
 
-use super::Svd;
-use super::search::RightVectors;
+use super::projection::RightVectors;
+use super::{Method, Svd};
 use crate::engine::accuracy::{
     LOOSEST_TOLERANCE, Rounding, error_of_root, largest_relative_error, ritz_error,
 };
+use crate::engine::angles::RitzBlock;
 use crate::engine::blocks::{deflated, extension, factor_whole, gaussian_block, joined};
 use crate::engine::problem::Problem;
 use crate::engine::residual::ratio;
@@ -43,13 +44,17 @@ pub(super) fn refine<T: Scalar>(
         let residuals = deflated(&vectors, problem.normal_times(&vectors)?);
         let rounding = Rounding::of::<T>(values[0], order);
         let squared_errors = squared_errors(&values[..width], &residuals, rank, rounding);
+        let block =
+            RitzBlock::of_squares(&values[..width], &column_norms(&residuals), order, rounding);
         let values = &values[..rank];
         let errors = values.iter().zip(&squared_errors);
         let errors: Vec<f64> = errors
             .map(|(&value, &error)| error_of_root(value, error))
             .collect();
         problem.note_error(largest_relative_error::<T>(values, errors.clone(), order));
-        if history.is_done(values, &squared_errors, rounding)
+        let block = block.with_errors(&errors);
+        let has_vectors = block.is_settled(rank, options.vector_tolerance);
+        if history.is_done(values, &squared_errors, rounding, has_vectors)
             || problem.passes() >= options.max_passes
         {
             return Ok(RightVectors {
@@ -58,6 +63,8 @@ pub(super) fn refine<T: Scalar>(
                 values: values.to_vec(),
                 errors,
                 residual: None,
+                block,
+                method: Method::Krylov,
             });
         }
         basis = next_basis(&basis, &coordinates, &vectors, residuals, &mut rng)?;
@@ -107,12 +114,14 @@ impl History {
         }
     }
 
-    /// Records a step, and says whether the values are accurate or have stopped improving.
+    /// Records a step, and says whether the values are accurate and it `has_vectors` too, or has
+    /// stopped improving.
     pub(crate) fn is_done(
         &mut self,
         values: &[f64],
         squared_errors: &[f64],
         rounding: Rounding,
+        has_vectors: bool,
     ) -> bool {
         let (excess, overall) = excesses(values, squared_errors, self.tolerance, rounding);
         let is_near_the_best = overall <= 1.0 || overall > self.overall_excess / 2.0;
@@ -128,7 +137,8 @@ impl History {
         }
         self.least_excess = self.least_excess.min(excess);
         (self.values, self.overall_excess) = (values.to_vec(), overall);
-        (excess <= 1.0 && is_near_the_best && is_settled) || self.idle_steps >= PATIENCE
+        (excess <= 1.0 && is_near_the_best && is_settled && has_vectors)
+            || self.idle_steps >= PATIENCE
     }
 }
 

@@ -4,8 +4,10 @@ use ndarray::{Array1, Array2};
 use sketch_core::{Result, Scalar};
 use sketch_dense::to_adjoint;
 
-use super::{Goal, Method, project};
+use super::{Demands, Goal, Method, project};
 use crate::LowRank;
+use crate::engine::accuracy::zero_level;
+use crate::engine::angles::RitzBlock;
 use crate::engine::problem::Problem;
 use crate::engine::residual::{Residual, norm_of, ratio};
 use crate::factors::operator_through;
@@ -18,8 +20,9 @@ pub struct TruncatedSvd<T: Scalar> {
     pub(crate) norm: f64,
     relative_error: f64,
     value_error: f64,
-    goal: Goal,
-    tolerance: f64,
+    vector_residuals: Vec<f64>,
+    vector_angles: Vec<f64>,
+    demands: Demands,
     passes: usize,
     method: Method,
 }
@@ -68,13 +71,36 @@ impl<T: Scalar> TruncatedSvd<T> {
         self.value_error
     }
 
+    /// For each triplet, an estimate of the norm of `A·v − σ·u` and `A*·u − σ·v`, in the units of the
+    /// singular values. It costs no pass, and may be too large, above all for one pass.
+    pub fn vector_residuals(&self) -> &[f64] {
+        &self.vector_residuals
+    }
+
+    /// For each triplet, an estimate of the angle in radians between its vectors and the true ones,
+    /// which is usually a few times too large. It is `π/2` where no gap to the other values shows.
+    /// Values that are equal to within rounding share their vectors, and any unit vector of
+    /// their span is a true one.
+    pub fn vector_angles(&self) -> &[f64] {
+        &self.vector_angles
+    }
+
     /// Whether [`value_error`](Self::value_error) is within the tolerance or, if a maximum error
-    /// was asked for, [`relative_error`](Self::relative_error) is within that.
+    /// was asked for, [`relative_error`](Self::relative_error) is within that; and whether all
+    /// [`vector_angles`](Self::vector_angles) are within their tolerance, if one was set.
     pub fn converged(&self) -> bool {
-        match self.goal {
-            Goal::Rank(_) => self.value_error <= self.tolerance,
+        let Demands {
+            goal,
+            tolerance,
+            vector_tolerance,
+        } = self.demands;
+        let has_goal = match goal {
+            Goal::Rank(_) => self.value_error <= tolerance,
             Goal::MaxError(error) => self.relative_error <= error,
-        }
+        };
+        has_goal
+            && vector_tolerance
+                .is_none_or(|most| self.vector_angles.iter().all(|&angle| angle <= most))
     }
 
     /// The times that the matrix was read; for a matrix-free operator, the block products.
@@ -95,6 +121,8 @@ impl<T: Scalar> TruncatedSvd<T> {
         let dropped = self.factors.norm_beyond(rank)?;
         self.relative_error = self.relative_error.hypot(ratio(dropped, self.norm));
         self.factors = self.factors.truncate(rank)?;
+        self.vector_residuals.truncate(rank);
+        self.vector_angles.truncate(rank);
         Ok(self)
     }
 }
@@ -110,6 +138,7 @@ pub(crate) struct Outcome<T: Scalar> {
     /// `‖A − Â‖_F`.
     pub(crate) residual: f64,
     pub(crate) value_error: f64,
+    pub(crate) block: RitzBlock,
     pub(crate) method: Method,
     /// Whether `Â = A·V·V*`.
     pub(crate) keeps_rows: bool,
@@ -133,20 +162,45 @@ impl<T: Scalar> Outcome<T> {
         })
     }
 
-    pub(crate) fn into_result(
-        self,
-        goal: Goal,
-        tolerance: f64,
-        passes: usize,
-    ) -> Result<TruncatedSvd<T>> {
+    pub(super) fn into_adjoint(self) -> Self {
+        Self {
+            factors: self.factors.into_adjoint(),
+            keeps_rows: false,
+            ..self
+        }
+    }
+
+    pub(super) fn truncated(self, rank: usize) -> Self {
+        let residual = self
+            .residual
+            .hypot(norm_of(&self.factors.wide_values()[rank..]));
+        Self {
+            factors: self.factors.truncate(rank).expect("it has that many"),
+            residual,
+            ..self
+        }
+    }
+
+    pub(crate) fn into_result(self, demands: Demands, passes: usize) -> Result<TruncatedSvd<T>> {
+        let block = if self.value_error >= 1.0 {
+            self.block.with_doubtful_zeros()
+        } else {
+            self.block
+        };
+        // The factors are rounded, whatever precision found them.
+        let (values, least) = (self.factors.wide_values(), 2.0 * T::EPSILON);
+        let of_sums = zero_level::<T>(1.0, self.factors.vh().ncols());
+        let residual = |index| block.residual(index).max(of_sums * values[0]) * self.scale;
         Ok(TruncatedSvd {
+            vector_residuals: (0..values.len()).map(residual).collect(),
+            vector_angles: (0..values.len())
+                .map(|index| block.angle(index).max(of_sums))
+                .collect(),
             factors: self.factors.scaled(self.scale)?,
             norm: self.norm * self.scale,
-            // The factors are rounded, however little lies outside their span.
-            relative_error: ratio(self.residual.max(2.0 * T::EPSILON * self.norm), self.norm),
+            relative_error: ratio(self.residual.max(least * self.norm), self.norm),
             value_error: self.value_error,
-            goal,
-            tolerance,
+            demands,
             passes,
             method: self.method,
         })

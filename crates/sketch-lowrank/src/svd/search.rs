@@ -1,170 +1,130 @@
-//! The Krylov and exact methods: find the right vectors on the short side, then project on them.
+//! The Krylov and exact methods' search for the right vectors of the short side.
 
 use ndarray::{Array2, s};
-use sketch_core::{Adjoint, Result, Scalar};
+use sketch_core::{Result, Scalar};
+use sketch_dense::Precision;
 
-use super::exact::{Exact, costs_no_more_than_krylov};
+use super::exact::Exact;
+use super::plan::{Request, choose};
+use super::projection::RightVectors;
 use super::refinement::refine;
-use super::{Goal, Method, Outcome, Svd, is_down_to_rounding, project, smallest_rank};
-use crate::engine::accuracy::{
-    eigenvalue_noise, error_of_root, largest_relative_error, survives_squaring,
-};
+use super::{Goal, Method, Outcome, Svd, is_down_to_rounding, smallest_rank};
+use crate::engine::accuracy::{eigenvalue_noise, error_of_root, survives_squaring};
 use crate::engine::blocks::joined;
-use crate::engine::lanczos::{Lanczos, Product};
+use crate::engine::lanczos::{Lanczos, Product, Shortcuts};
 use crate::engine::problem::Problem;
-use crate::engine::residual::{Residual, norm_of, ratio};
-
-/// The rank at which the search for a maximum error starts.
-const FIRST_RANK: usize = 16;
-/// A streamed wide matrix is transposed only if its vectors are longer than this, since each step
-/// then takes two passes.
-const LONGEST_STREAMED_VECTOR: usize = 1 << 15;
-
-/// Leading right singular vectors, with their values.
-pub(super) struct RightVectors<T> {
-    pub(super) vectors: Array2<T>,
-    /// `A·vectors`, if it came for free.
-    pub(super) images: Option<Array2<T>>,
-    pub(super) values: Vec<f64>,
-    /// The estimated absolute error of each value.
-    pub(super) errors: Vec<f64>,
-    /// `‖A − A·V·V*‖_F`, once it is known.
-    pub(super) residual: Option<Residual>,
-}
-
-impl<T: Scalar> RightVectors<T> {
-    fn measured_residual(&self, problem: &Problem<'_, T>) -> Result<Residual> {
-        let measure = || problem.residual_outside(&self.vectors, norm_of(&self.values));
-        self.residual.map_or_else(measure, Ok)
-    }
-
-    fn truncated(self, rank: usize, residual: Residual) -> Self {
-        let norm = residual.norm.hypot(norm_of(&self.values[rank..]));
-        Self {
-            vectors: self.vectors.slice(s![.., ..rank]).to_owned(),
-            images: None,
-            values: self.values[..rank].to_vec(),
-            errors: self.errors[..rank].to_vec(),
-            residual: Some(Residual { norm, ..residual }),
-        }
-    }
-}
-
-pub(super) fn solve<T: Scalar>(
-    problem: &Problem<'_, T>,
-    options: &Svd<T>,
-    method: Method,
-) -> Result<Outcome<T>> {
-    let is_worth_transposing = problem.rows() < problem.columns()
-        && !problem.share().is_distributed()
-        && (!problem.is_streamed
-            || method == Method::Exact
-            || problem.columns() > LONGEST_STREAMED_VECTOR);
-    if !is_worth_transposing {
-        return solve_as_given(problem, options, method);
-    }
-    let adjoint = Adjoint::new(problem.a);
-    let outcome = solve_as_given(&problem.through(&adjoint), options, method)?;
-    Ok(Outcome {
-        factors: outcome.factors.into_adjoint(),
-        keeps_rows: false,
-        ..outcome
-    })
-}
-
-fn solve_as_given<T: Scalar>(
-    problem: &Problem<'_, T>,
-    options: &Svd<T>,
-    method: Method,
-) -> Result<Outcome<T>> {
-    let mut search = Search::new(problem, options, method);
-    let right = match options.goal {
-        Goal::Rank(rank) => search.leading(rank)?,
-        Goal::MaxError(error) => search.fewest_within(error)?,
-    };
-    let method = search.method_used();
-    drop(search);
-    let residual = right.measured_residual(problem)?.norm;
-    let images = right
-        .images
-        .map_or_else(|| problem.times(&right.vectors), Ok)?;
-    let factors = project(&right.vectors, images, problem.share())?;
-    let values = factors.wide_values();
-    Ok(Outcome {
-        factors,
-        scale: problem.scale,
-        norm: problem.whole_norm(residual, norm_of(&values)),
-        residual,
-        value_error: largest_relative_error::<T>(&values, right.errors, problem.columns()),
-        method,
-        keeps_rows: true,
-    })
-}
+use crate::engine::residual::{norm_of, ratio};
 
 /// Keeps its work, so that asking again for a larger rank costs only the difference.
-struct Search<'p, 'a, T: Scalar> {
+pub(super) struct Search<'p, 'a, T: Scalar> {
     problem: &'p Problem<'a, T>,
     options: &'p Svd<T>,
-    method: Method,
+    request: Request,
     lanczos: Lanczos<'p, 'a, T>,
     exact: Option<Exact<T>>,
+    /// Whether the exact method's vectors from single precision were not confirmed.
+    has_refused_single: bool,
 }
 
 impl<'p, 'a, T: Scalar> Search<'p, 'a, T> {
-    fn new(problem: &'p Problem<'a, T>, options: &'p Svd<T>, method: Method) -> Self {
-        let entries_per_row = problem.entries / problem.rows() as f64;
-        let is_worth_keeping =
-            |rank| entries_per_row >= 16.0 * (rank + 16) as f64 && !problem.is_streamed;
-        let product = match options.goal {
-            Goal::Rank(rank) if is_worth_keeping(rank) => Product::NormalWithImages,
-            _ => Product::Normal,
+    /// `gram` is `A*·A`, if the first pass has formed it.
+    pub(super) fn new(
+        problem: &'p Problem<'a, T>,
+        shortcuts: &'p dyn Shortcuts<T>,
+        options: &'p Svd<T>,
+        request: Request,
+        gram: Option<Array2<T>>,
+    ) -> Result<Self> {
+        let plan = choose(&request);
+        let product = match plan.keeps_images {
+            true => Product::NormalWithImages,
+            false if plan.precision != Precision::of::<T>() => Product::NormalInSingle(shortcuts),
+            false => Product::Normal,
         };
         // Lanczos sees the squares, whose relative errors are twice as large.
-        let (tolerance, passes) = (2.0 * options.tolerance, options.max_passes);
-        Self {
+        let lanczos = Lanczos::new(
+            problem,
+            product,
+            2.0 * options.tolerance,
+            options.max_passes,
+        );
+        Ok(Self {
             problem,
             options,
-            method,
-            lanczos: Lanczos::new(problem, product, tolerance, passes),
-            exact: None,
-        }
+            request,
+            lanczos: lanczos.for_singular_vectors(options.vector_tolerance, shortcuts),
+            exact: gram
+                .map(|gram| Exact::new(&gram, plan.precision))
+                .transpose()?,
+            has_refused_single: false,
+        })
     }
 
-    fn method_used(&self) -> Method {
-        match self.exact {
-            Some(_) => Method::Exact,
-            None => Method::Krylov,
-        }
+    pub(super) fn find(&mut self) -> Result<RightVectors<T>> {
+        let right = match self.options.goal {
+            Goal::Rank(rank) => self.leading(rank),
+            Goal::MaxError(error) => self.fewest_within(error),
+        };
+        // The projection needs the memory.
+        self.lanczos.forget();
+        right
+    }
+
+    /// The projection on what was found, unless the search must be made again in full precision.
+    pub(super) fn confirm(&mut self, outcome: Outcome<T>) -> Option<Outcome<T>> {
+        let Some(exact) = self.exact.take().filter(Exact::is_single) else {
+            return Some(outcome);
+        };
+        self.has_refused_single = true;
+        exact.confirm(outcome, self.request.rank, self.options.vector_tolerance)
     }
 
     fn leading(&mut self, rank: usize) -> Result<RightVectors<T>> {
+        let plan = choose(&Request {
+            rank,
+            ..self.request
+        });
+        if self.exact.is_none() && plan.method == Method::Exact {
+            let precision = if self.has_refused_single {
+                Precision::of::<T>()
+            } else {
+                plan.precision
+            };
+            self.exact = Some(Exact::of(self.problem, precision)?);
+        }
+        let tolerances = (self.options.tolerance, self.options.vector_tolerance);
+        match &mut self.exact {
+            Some(exact) => exact.leading(self.problem, rank, tolerances),
+            None => self.iterate(rank),
+        }
+    }
+
+    fn iterate(&mut self, rank: usize) -> Result<RightVectors<T>> {
         let (problem, tolerance) = (self.problem, self.options.tolerance);
-        let is_exact = self.method == Method::Exact
-            || (self.method == Method::Auto && costs_no_more_than_krylov(problem, rank));
-        if self.exact.is_none() && is_exact {
-            self.exact = Some(Exact::new(problem)?);
-        }
-        if let Some(exact) = &mut self.exact {
-            return exact.leading(problem, rank, tolerance);
-        }
         let pairs = self.lanczos.leading(rank)?;
-        let root = |square: &f64| square.max(0.0).sqrt();
-        let values: Vec<f64> = pairs.values.iter().map(root).collect();
+        let of_products = self.lanczos.noise(pairs.values[0]);
+        let block = pairs.singular_block((rank, usize::MAX), problem.columns(), of_products);
         let resolved = pairs.resolved_count(2.0 * tolerance);
         let falls_short = resolved < rank || !survives_squaring::<T>(&pairs.values, tolerance);
-        if falls_short && problem.passes() < self.options.max_passes {
+        let needs_more = falls_short || !block.meets(rank, self.options.vector_tolerance);
+        if needs_more && problem.passes() < self.options.max_passes {
             // A wrong vector that has converged would hold the place of the right one for ever.
             let start = match resolved < rank {
                 true => pairs.vectors.slice(s![.., ..resolved]).to_owned(),
-                false => joined(&pairs.vectors, &pairs.runners_up),
+                false => joined(&pairs.vectors, &pairs.spare_vectors),
             };
             return refine(problem, &start, rank, self.options);
         }
-        let noise = if falls_short {
-            eigenvalue_noise::<T>(pairs.values[0])
-        } else {
-            0.0
+        let noise = match falls_short {
+            _ if self.lanczos.is_inexact() => of_products,
+            true => eigenvalue_noise::<T>(pairs.values[0]),
+            false => 0.0,
         };
+        let values: Vec<f64> = pairs
+            .values
+            .iter()
+            .map(|square| square.max(0.0).sqrt())
+            .collect();
         let errors = values.iter().zip(pairs.errors);
         Ok(RightVectors {
             errors: errors
@@ -174,13 +134,15 @@ impl<'p, 'a, T: Scalar> Search<'p, 'a, T> {
             images: pairs.images,
             values,
             residual: None,
+            block,
+            method: Method::Krylov,
         })
     }
 
     /// Raises the rank until the error is met, and then drops what it can spare.
     fn fewest_within(&mut self, max_error: f64) -> Result<RightVectors<T>> {
         let (problem, limit) = (self.problem, self.problem.largest_rank());
-        let mut rank = FIRST_RANK.min(limit);
+        let mut rank = self.request.rank;
         loop {
             let right = self.leading(rank)?;
             let (residual, values) = (right.measured_residual(problem)?, &right.values);

@@ -39,6 +39,7 @@ pub(super) fn checked<T: Scalar>(
     let noise = centring_noise(problem, table, &outcome)? + adjoint_mismatch * outcome.norm;
     let rounding = largest_relative_error::<T>(&values, std::iter::repeat(noise), order);
     outcome.value_error = outcome.value_error.max(rounding);
+    outcome.block = outcome.block.with_noise(noise);
 
     let zero = zero_level::<T>(values[0], order);
     let nonzero = values.partition_point(|&value| value > zero);
@@ -51,7 +52,11 @@ pub(super) fn checked<T: Scalar>(
     // No precision of the work makes up for that of the result.
     let tolerance = options.tolerance.max(4.0 * T::EPSILON / ROUNDING_SHARE);
     let is_blurred = rounding > ROUNDING_SHARE * tolerance || outcome.value_error > tolerance;
-    if (is_blurred || tail != Tail::Zero) && may_work_on(problem, options, outcome.method) {
+    let vector_tolerance = reachable_vector_tolerance(problem, options);
+    let has_vectors = outcome.block.meets(values.len(), vector_tolerance);
+    if (is_blurred || !has_vectors || tail != Tail::Zero)
+        && may_work_on(problem, options, outcome.method)
+    {
         return in_higher_precision(problem, table, options, outcome, tail);
     }
     // The values that a maximum error needs cannot be dropped.
@@ -63,6 +68,15 @@ pub(super) fn checked<T: Scalar>(
         outcome.factors.set_to_zero_from(nonzero);
     }
     Ok(outcome)
+}
+
+/// No angle is reported under the rounding of the result's own sums, so no work aims below it.
+fn reachable_vector_tolerance<T: Scalar>(
+    problem: &Problem<'_, T>,
+    options: &Svd<T>,
+) -> Option<f64> {
+    let least = zero_level::<T>(1.0, problem.columns());
+    options.vector_tolerance.map(|asked| asked.max(least))
 }
 
 /// The absolute error from centring a matrix-free operator after its products. They have the
@@ -153,6 +167,7 @@ fn in_higher_precision<T: Scalar>(
     let request = Request {
         rank: values.len(),
         tolerance: options.tolerance.max(T::EPSILON),
+        vector_tolerance: reachable_vector_tolerance(problem, options),
         max_passes: if is_exact {
             DEFAULT_MAX_PASSES
         } else {
@@ -164,16 +179,17 @@ fn in_higher_precision<T: Scalar>(
         },
         is_exact: is_exact && problem.columns() <= problem.rows(),
     };
-    let (factors, mut value_error) = leading_triplets(problem, table, &start, &request)?;
+    let (factors, mut value_error, block) = leading_triplets(problem, table, &start, &request)?;
 
     let nonzero = factors.wide_values().partition_point(|&value| value > 0.0);
     let found = factors.u().slice(s![.., ..nonzero]);
-    if nonzero < request.rank && is_beyond_reach(&found, problem, table)? {
+    if nonzero < request.rank && is_unresolved(&found, problem, table)? {
         value_error = value_error.max(1.0);
     }
     Ok(Outcome {
         factors,
         value_error,
+        block,
         keeps_rows: true,
         ..rough
     })
@@ -181,7 +197,7 @@ fn in_higher_precision<T: Scalar>(
 
 /// Whether even the higher precision has left out a real part of the columns: more than `√ε` of
 /// their spread, and more than the rounding with which their entries were stored.
-fn is_beyond_reach<T: Scalar>(
+fn is_unresolved<T: Scalar>(
     u: &ArrayRef2<T>,
     problem: &Problem<'_, T>,
     table: &Table<'_, T>,

@@ -243,3 +243,29 @@ fn a_distributed_table_is_read_again_in_higher_precision() {
         assert_orthonormal(&stacked(&u));
     }
 }
+
+#[test]
+fn processes_with_unlike_rows_agree_on_single_precision_and_the_gram_matrix() {
+    // Each share has a mean of its own.
+    let drift = Array2::from_shape_fn((11_000, 1), |(row, _)| {
+        Complex64::from(1e7 + row as f64 / 2e4)
+    });
+    let a = gaussian::<Complex64>(11_000, 128, 0) + drift;
+    let exact = exact_values(&crate::pca::centred(&(&a - 1e7)));
+    for (method, tolerance) in [(Method::Auto, 1e-14), (Method::Krylov, 1e-3)] {
+        let models = spread(&a, &[0, 0, 1, 4000, 11_000], |part| {
+            let (options, used_gram) = crate::shortcuts::watched(Svd::rank(6).method(method));
+            (Pca::new(options).compute(part).unwrap(), used_gram())
+        });
+        for (model, used_gram) in &models {
+            let error = value_error(model.svd().singular_values(), &exact);
+            assert!(
+                error <= tolerance,
+                "{method}: {error:e} {}",
+                model.svd().passes()
+            );
+            assert!(model.converged() && *used_gram == (method == Method::Krylov));
+            assert_eq!(model.components(), models[0].0.components());
+        }
+    }
+}

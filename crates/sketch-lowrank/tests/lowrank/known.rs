@@ -33,6 +33,27 @@ fn rotated<T: Scalar>(left: &Array2<T>, values: &[f64], right: &Array2<T>) -> Ar
     )
 }
 
+/// Random singular vectors, for matrices of one shape and many spectra.
+pub(crate) struct Vectors<T> {
+    pub(crate) left: Array2<T>,
+    pub(crate) right: Array2<T>,
+}
+
+impl<T: Scalar> Vectors<T> {
+    pub(crate) fn new((rows, columns): (usize, usize)) -> Self {
+        let orthonormal = |length, seed| qr(&gaussian(length, rows.min(columns), seed)).unwrap().0;
+        Self {
+            left: orthonormal(rows, 1),
+            right: orthonormal(columns, 2),
+        }
+    }
+
+    pub(crate) fn with(&self, values: &[f64]) -> Array2<T> {
+        let values: Array1<T> = values.iter().map(|&value| T::from_f64(value)).collect();
+        sketch_dense::to_row_major(&product(&self.left, adjoint(&(&self.right * &values))))
+    }
+}
+
 /// A matrix with these singular values and random vectors.
 pub(crate) fn with_values<T: Scalar>((rows, columns): (usize, usize), values: &[f64]) -> Array2<T> {
     let rank = values.len();

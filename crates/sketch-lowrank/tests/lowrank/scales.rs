@@ -61,6 +61,17 @@ fn single_precision_finds_small_values_beside_a_huge_column() {
 }
 
 #[test]
+fn small_values_beside_a_common_offset_are_covered_by_their_estimate() {
+    let sizes = Array1::from_shape_fn(400, |column| 1.0 / (column as f32 + 1.0).sqrt());
+    let a = gaussian::<f32>(3000, 400, 0) * sizes + 1000.0;
+    let exact = exact_values(&a.mapv(f64::from));
+    for tolerance in [1e-3, 1e-5] {
+        let options = Svd::rank(29).method(Method::Krylov).tolerance(tolerance);
+        assert_covered(&options.compute(&a).unwrap(), &exact);
+    }
+}
+
+#[test]
 fn a_fixed_amount_of_work_reports_values_that_rounding_hides() {
     let a = one_large_column((200, 60), 1e8);
     let rank = || Svd::rank(5);

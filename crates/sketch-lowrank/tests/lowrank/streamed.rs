@@ -85,7 +85,20 @@ fn streaming_takes_fewer_passes() {
     let krylov = Svd::rank(20).method(Method::Krylov);
     let in_memory = krylov.compute(&a).unwrap().passes();
     assert!(krylov.compute(&Stream::new(&a)).unwrap().passes() < in_memory);
-    assert_eq!(svd(&Stream::new(&a), 20).unwrap().passes(), 3);
+    assert_eq!(svd(&Stream::new(&a), 20).unwrap().passes(), 2);
+    assert_eq!(pca(&Stream::new(&a), 20).unwrap().svd().passes(), 2);
+}
+
+#[test]
+fn a_file_sorted_by_a_rare_category_is_read_once_more() {
+    let mut a = gaussian::<f64>(20_000, 4, 0) * 0.01;
+    for (row, flag) in a.column_mut(1).indexed_iter_mut() {
+        *flag = 1e6 + f64::from(row < 100);
+    }
+    let exact = crate::reference::Reference::pca(&a, false).values;
+    let model = pca(&Stream::new(&a), 3).unwrap();
+    assert!(value_error(model.svd().singular_values(), &exact) < 1e-14);
+    assert_eq!(model.svd().passes(), 3);
 }
 
 #[test]
