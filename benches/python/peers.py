@@ -20,12 +20,15 @@ import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 from numpy.typing import NDArray
+from sklearn.decomposition import PCA
 from sklearn.utils.extmath import randomized_svd
 from threadpoolctl import threadpool_info, threadpool_limits
 
 Array = NDArray[Any]
 NONZEROS = 8
 QR_BLOCK = 64
+SPARE_VECTORS = 30
+POWER_STEPS = 3
 
 
 @dataclass
@@ -71,6 +74,38 @@ def normal_equations(problem: Problem) -> Array:
 
 def scikit_learn(problem: Problem) -> Array:
     return randomized_svd(problem.a, problem.size, random_state=0)[1]
+
+
+def scikit_learn_pca(problem: Problem) -> Array:
+    model = PCA(problem.size, random_state=0)
+    model.fit_transform(problem.a)
+    return model.singular_values_
+
+
+def power_steps(problem: Problem) -> Array:
+    a, rank = problem.a, problem.size
+    basis = problem.rng.standard_normal((a.shape[1], rank + SPARE_VECTORS), a.dtype)
+    for _ in range(POWER_STEPS):
+        basis = np.linalg.qr(((a @ basis).T @ a).T)[0]
+    image = a @ basis
+    squares, mixing = np.linalg.eigh(image.T @ image)
+    values, mixing = np.sqrt(squares[: -rank - 1 : -1]), mixing[:, : -rank - 1 : -1]
+    # Both factors are part of the job.
+    _ = image @ (mixing / values), basis @ mixing
+    return values
+
+
+def gram_of_rows(problem: Problem) -> Array:
+    centred, order = problem.a - problem.a.mean(axis=0), problem.a.shape[0]
+    squares, left = scipy.linalg.eigh(
+        centred @ centred.T,
+        subset_by_index=(order - problem.size, order - 1),
+        overwrite_a=True,
+        check_finite=False,
+    )
+    values = np.sqrt(squares)
+    _ = (left / values).T @ centred
+    return values[::-1]
 
 
 def svds(problem: Problem) -> Array:
@@ -133,6 +168,9 @@ PEERS: dict[str, Callable[[Problem], Array]] = {
     for peer in (
         normal_equations,
         scikit_learn,
+        scikit_learn_pca,
+        power_steps,
+        gram_of_rows,
         svds,
         sparse_sign,
         count_sketch,

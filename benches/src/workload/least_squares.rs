@@ -6,7 +6,7 @@ use sketch_core::{Products, Scalar, Seed};
 use sketch_dense::{column_norms, norm, qr_factor, svd};
 use sketch_lsq::lstsq;
 
-use super::{Layouts, both_layouts, with_one_thread};
+use super::{LAYOUT_SHARE, Layouts, both_layouts, with_one_thread};
 use crate::Arena;
 use crate::python::Peer;
 use crate::race::{Contender, Race};
@@ -16,8 +16,6 @@ pub(super) const ILL_CONDITIONED: f64 = 1e8;
 const WELL_CONDITIONED: f64 = 1e2;
 /// The backward error that is asked for in `f64`.
 pub(super) const TOLERANCE: f64 = 1e-15;
-/// Our slower layout may take this many times as long as the other.
-pub(super) const LAYOUT_SHARE: f64 = 1.3;
 /// About a sixteenth of the right-hand side's norm.
 const RESIDUAL_NORM: f64 = 1e-2;
 /// Rows that the judge takes at a time, so that its own sums stay short.

@@ -4,8 +4,10 @@ mod choice;
 mod designs;
 mod least_squares;
 mod lord;
+mod pca;
 #[cfg(feature = "mpi")]
 pub(crate) mod ranks;
+mod samples;
 mod sketches;
 mod sparse_least_squares;
 mod svd;
@@ -27,6 +29,9 @@ pub(crate) const ALL: &[(&str, bool, Workload)] = &[
     ("lstsq-ill", true, least_squares::ill_conditioned),
     ("lstsq-many", true, least_squares::many_targets),
     ("lstsq-sparse", true, sparse_least_squares::run),
+    ("pca-tall", true, pca::tall),
+    ("pca-genotypes", true, pca::genotypes),
+    ("pca-cells", true, pca::cells),
     ("svd-dense", true, svd::dense),
     ("svd-sparse", true, svd::sparse),
     ("sketch-dense", true, sketches::dense),
@@ -42,6 +47,9 @@ pub(crate) const ALL: &[(&str, bool, Workload)] = &[
     // It has a table of its own, so it comes last.
     ("choice", true, |arena| choice::run(arena.rounds, "")),
 ];
+
+/// Our slower layout may take this many times as long as the other.
+const LAYOUT_SHARE: f64 = 1.3;
 
 /// A dense matrix in the layouts that are timed.
 type Layouts<T> = Vec<(&'static str, Array2<T>)>;

@@ -5,8 +5,9 @@ use ndarray::{Array1, Array2, ArrayView1, Axis, aview1};
 use sketch_dense::norm;
 use sketch_lsq::lstsq;
 
+use super::LAYOUT_SHARE;
 use super::designs::{Sparse, targets, words};
-use super::least_squares::{LAYOUT_SHARE, TOLERANCE};
+use super::least_squares::TOLERANCE;
 use crate::Arena;
 use crate::python::Peer;
 use crate::race::{Contender, Race};

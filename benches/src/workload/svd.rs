@@ -1,4 +1,4 @@
-//! Truncated SVD against scikit-learn. The error is the largest relative error of a singular value.
+//! Truncated SVD against NumPy, scikit-learn and SciPy. The error is the largest relative error of a singular value.
 
 use anyhow::{Result, bail};
 use ndarray::Array2;
@@ -7,18 +7,23 @@ use sketch_gallery::{sparse_power_law, spectrum, with_spectrum};
 use sketch_lowrank::Svd;
 use sprs::CsMatI;
 
-use super::{both_layouts, with_one_thread};
+use super::{LAYOUT_SHARE, both_layouts, with_one_thread};
 use crate::Arena;
 use crate::python::Peer;
 use crate::race::{Contender, Race};
 
 pub(super) const RANK: usize = 50;
-const TOLERANCE: f64 = 1e-3;
+pub(super) const TOLERANCE: f64 = 1e-3;
 const DENSE_SHAPE: (usize, usize) = (20_000, 2000);
 
 const SCIKIT_LEARN: Peer = Peer {
     label: "scikit-learn `randomized_svd`",
     function: "scikit_learn",
+    size: RANK,
+};
+const POWER_STEPS: Peer = Peer {
+    label: "NumPy power steps",
+    function: "power_steps",
     size: RANK,
 };
 const SVDS: Peer = Peer {
@@ -30,6 +35,7 @@ const SVDS: Peer = Peer {
 pub(super) fn value_error<'a, R: Real>(
     found: impl IntoIterator<Item = &'a R>,
     truth: &[f64],
+    rank: usize,
 ) -> f64 {
     let errors: Vec<f64> = found
         .into_iter()
@@ -37,7 +43,7 @@ pub(super) fn value_error<'a, R: Real>(
         .map(|(found, truth)| (found.as_f64() / truth - 1.0).abs())
         .collect();
     match errors.len() {
-        RANK => errors
+        count if count == rank => errors
             .into_iter()
             .max_by(f64::total_cmp)
             .unwrap_or(f64::NAN),
@@ -53,7 +59,7 @@ fn ours<'a, A: Operator>(
 ) -> Contender<'a> {
     let compute = move || Ok(Svd::rank(RANK).tolerance(tolerance).compute(a)?);
     Contender::local(label, compute, |top| {
-        Ok(value_error(top.singular_values(), truth))
+        Ok(value_error(top.singular_values(), truth, RANK))
     })
 }
 
@@ -68,7 +74,7 @@ fn race_dense<T: Scalar>(
     let layouts = both_layouts(with_spectrum::<T>(rows, columns, &truth, 0)?);
     arena.python.load(&layouts[0].1, None)?;
     let race = |variant: &str, peer, target| {
-        let judge = |values: &Array2<f64>| Ok(value_error(values, &truth));
+        let judge = |values: &Array2<f64>| Ok(value_error(values, &truth, RANK));
         Race {
             workload: format!("Rank-{RANK} SVD, {rows} × {columns}{variant}"),
             ours: layouts
@@ -78,12 +84,13 @@ fn race_dense<T: Scalar>(
             peer: Some(arena.python.contender(peer, &judge)?),
             tolerance: TOLERANCE,
             target,
-            floor: None,
+            floor: Some(arena.limits.floor(rows * columns * size_of::<T>(), 0.0)),
         }
-        .run(arena)
+        .run_with_layouts_within(arena, LAYOUT_SHARE)
     };
-    race(variant, SCIKIT_LEARN, target)?;
+    race(variant, POWER_STEPS, target)?;
     if with_others {
+        race("", SCIKIT_LEARN, None)?;
         race("", SVDS, None)?;
         with_one_thread(|| race(", one thread", SCIKIT_LEARN, None))?;
     }
@@ -91,7 +98,7 @@ fn race_dense<T: Scalar>(
 }
 
 pub(super) fn dense(arena: &Arena) -> Result<()> {
-    race_dense::<f64>(arena, "", Some(4.0), arena.all)
+    race_dense::<f64>(arena, "", Some(2.0), arena.all)
 }
 
 pub(super) fn single_precision(arena: &Arena) -> Result<()> {
@@ -120,7 +127,7 @@ pub(super) fn sparse(arena: &Arena) -> Result<()> {
     arena.python.load(&csr, None)?;
     // ARPACK at its default tolerance is accurate to rounding.
     let truth: Vec<f64> = arena.python.run(SVDS, "CSR")?.1.into_iter().collect();
-    let judge = |values: &Array2<f64>| Ok(value_error(values, &truth));
+    let judge = |values: &Array2<f64>| Ok(value_error(values, &truth, RANK));
     let scikit_learn = arena.python.contender(SCIKIT_LEARN, &judge)?;
     let accuracy = scikit_learn.worst_error().min(TOLERANCE);
     let tolerance = loosest_tolerance(&csr, &truth, accuracy)?;
@@ -141,7 +148,7 @@ pub(super) fn sparse(arena: &Arena) -> Result<()> {
             target,
             floor: None,
         }
-        .run(arena)
+        .run_with_layouts_within(arena, LAYOUT_SHARE)
     };
     race(scikit_learn, Some(3.0))?;
     #[cfg(feature = "svdlib")]

@@ -16,7 +16,7 @@ pub(super) fn fastest_at<'a>(
     truth: &'a [f64],
 ) -> Result<Contender<'a>> {
     let a: std::rc::Rc<SvdMat<f64>> = a.to_other_types().into();
-    let judge = |top: SvdRec<f64>| Ok(value_error(&top.s, truth));
+    let judge = |top: SvdRec<f64>| Ok(value_error(&top.s, truth, RANK));
     let by_lanczos = |digits: usize| {
         let (a, config) = (
             a.clone(),
