@@ -30,8 +30,8 @@ pub(super) fn band_height<T: Scalar>(a: ArrayView2<'_, T>) -> usize {
     }
 }
 
-/// `out += a·x`, where `x` and `out` have rows of `width` entries, a whole number of vectors. The next
-/// band is fetched over so many `readings` of this one.
+/// `out += a·x`, where `x` and `out` have rows of `width` entries, a whole number of vectors. With one
+/// vector of AVX-512, the next band is fetched over so many `readings` of this one.
 pub(super) fn add_product<T: Lanes>(
     arch: Arch,
     a: ArrayView2<'_, T>,
@@ -71,10 +71,7 @@ fn add_tiles<T: Lanes, S: Simd, const NEAR: bool>(
     } else {
         TILE_ROWS
     };
-    ahead.set_pace(
-        tallest,
-        readings * width.div_ceil(lanes * if is_roomy { 4 } else { 2 }),
-    );
+    ahead.set_pace(TALL_TILE_ROWS, readings);
     let cached_depth = (CACHED_BLOCK_BYTES / (width * size_of::<T>())).next_multiple_of(NEAR_DEPTH);
     // Either way, the entries of `a` are met in the order in which they lie in memory.
     for outer in steps(0..depth, if NEAR { cached_depth } else { FAR_DEPTH }) {
@@ -171,10 +168,12 @@ impl<T: Lanes> Tile<T> {
                     ),
                     false => a.wrapping_add(3 * line),
                 });
-                ahead.step();
+                // The loop of any other tile is a third slower for these few more instructions.
+                if ROWS == TALL_TILE_ROWS {
+                    ahead.step();
+                }
                 (a, x) = (a.wrapping_offset(across), x.wrapping_add(self.width));
             }
-            *lookahead = ahead;
             for (row, sums) in sums.iter().enumerate() {
                 self.out
                     .add(row * self.width)
@@ -182,5 +181,6 @@ impl<T: Lanes> Tile<T> {
                     .write_unaligned(*sums);
             }
         }
+        *lookahead = ahead;
     }
 }

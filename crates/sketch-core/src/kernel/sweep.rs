@@ -22,6 +22,7 @@ pub(super) const PANEL_BYTES: usize = 256;
 /// A dense matrix times a wider block goes to the backend, which then hides the cost of packing.
 pub(super) const WIDEST_BLOCK_BYTES: usize = 4 * PANEL_BYTES;
 /// A block on the short side of a dense matrix stays in cache at this size, so one sweep takes it all.
+/// The way back writes to two more such blocks, and gets a quarter of it.
 const SHORT_BLOCK_BYTES: usize = 1 << 20;
 /// A dense matrix is cut into tasks of this many rows, a few for each thread, so that a thread that
 /// falls behind holds up no other.
@@ -32,8 +33,17 @@ const ROWS_PER_PARTIAL_SUM: usize = 2048;
 
 /// The columns of each sweep: whole cache lines, shared out evenly, since a narrow panel would wait
 /// for memory.
-fn panels<T: Scalar>(a: &Rows<'_, T>, width: usize) -> impl Iterator<Item = Range<usize>> + use<T> {
-    let is_short = a.sparse().is_none() && a.dim().1 * width * size_of::<T>() <= SHORT_BLOCK_BYTES;
+fn panels<T: Scalar>(
+    a: &Rows<'_, T>,
+    width: usize,
+    goes_back: bool,
+) -> impl Iterator<Item = Range<usize>> + use<T> {
+    let cached = if goes_back {
+        SHORT_BLOCK_BYTES / 4
+    } else {
+        SHORT_BLOCK_BYTES
+    };
+    let is_short = a.sparse().is_none() && a.dim().1 * width * size_of::<T>() <= cached;
     let most_bytes = if is_short {
         WIDEST_BLOCK_BYTES
     } else {
@@ -61,7 +71,7 @@ pub(super) fn multiply<T: Lanes>(
     if transpose && !add {
         out.fill(T::zero());
     }
-    for columns in panels(a, x.ncols()) {
+    for columns in panels(a, x.ncols(), transpose) {
         let (x, out) = (
             x.slice(s![.., columns.clone()]),
             out.slice_mut(s![.., columns]),
@@ -83,7 +93,7 @@ pub(super) fn fuse<T: Lanes>(
     mut residual: Residual<'_, T>,
     mut gradient: ArrayViewMut2<'_, T>,
 ) {
-    for columns in panels(a, x.ncols()) {
+    for columns in panels(a, x.ncols(), true) {
         let x = x.slice(s![.., columns.clone()]);
         let sweep = Sweep::new(arch, a, Some(x), columns.len(), (false, true));
         let middle = Middle::Fuse(residual.part(0..a.dim().0, columns.clone()));
