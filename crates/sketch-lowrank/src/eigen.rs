@@ -7,7 +7,7 @@ use sketch_dense::{adjoint, norm, product, to_adjoint};
 use crate::LowRank;
 use crate::engine::accuracy::{largest_relative_error, zero_level};
 use crate::engine::blocks::gaussian_block;
-use crate::engine::lanczos::{DEFAULT_MAX_PASSES, Lanczos, Product};
+use crate::engine::lanczos::{DEFAULT_MAX_PASSES, Lanczos};
 use crate::engine::problem::Problem;
 use crate::engine::residual::{norm_of, ratio};
 use crate::factors::{leading_phase, operator_through, scaled_values};
@@ -100,7 +100,7 @@ impl<T: Scalar> Eigh<T> {
         let probes = gaussian_block(problem.columns(), 4, &mut problem.rng("symmetry"))?;
         hermitian_core(&probes, &problem.times(&probes)?)?;
 
-        let mut lanczos = Lanczos::new(&problem, Product::Plain, self.tolerance, self.max_passes);
+        let mut lanczos = Lanczos::new(&problem, self.tolerance, self.max_passes);
         let pairs = lanczos.leading(self.rank)?;
         let error = largest_relative_error::<T>(&pairs.values, pairs.errors, problem.columns());
         let factors = hermitian_factors(&pairs.values, pairs.vectors)?;

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis};
 use sketch_core::{Centred, Operator, Products, Real, Result, Scalar, Scaled, require};
-use sketch_dense::{product, to_adjoint};
+use sketch_dense::{product, to_adjoint, to_row_major};
 
 use crate::engine::blocks::{scale_columns, scale_rows};
 use crate::engine::problem::Problem;
@@ -227,7 +227,10 @@ impl<T: Scalar> PrincipalComponents<T> {
 
     /// The coordinates of the fitted rows, as a new `m × rank` matrix.
     pub fn scores(&self) -> Array2<T> {
-        scale_columns(self.svd.u().clone(), &self.svd.factors().wide_values())
+        scale_columns(
+            to_row_major(self.svd.u()),
+            &self.svd.factors().wide_values(),
+        )
     }
 
     /// The SVD of the centred, scaled matrix, with its errors, passes and method.

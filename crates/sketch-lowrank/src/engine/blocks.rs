@@ -43,9 +43,21 @@ pub(crate) fn scale<T: Scalar>(mut block: Array2<T>, factor: f64) -> Array2<T> {
 
 /// `diag(factors) · block`.
 pub(crate) fn scale_rows<T: Scalar>(mut block: Array2<T>, factors: &[f64]) -> Array2<T> {
-    for (mut row, &factor) in block.rows_mut().into_iter().zip(factors) {
-        let factor = T::Real::from_f64(factor);
-        row.mapv_inplace(|entry| entry.times_real(factor));
+    let factors: Vec<T::Real> = factors.iter().map(|&it| T::Real::from_f64(it)).collect();
+    // Either way, the entries are met in the order of memory.
+    if block.stride_of(Axis(0)) == 1 {
+        for mut column in block.columns_mut() {
+            let pairs = column
+                .as_slice_mut()
+                .expect("it is contiguous")
+                .iter_mut()
+                .zip(&factors);
+            pairs.for_each(|(entry, &factor)| *entry = entry.times_real(factor));
+        }
+    } else {
+        for (mut row, factor) in block.rows_mut().into_iter().zip(factors) {
+            row.mapv_inplace(|entry| entry.times_real(factor));
+        }
     }
     block
 }

@@ -1,4 +1,4 @@
-//! What each step costs, in nanoseconds on two cores of a desktop processor, for `f64`.
+//! What each step costs, in nanoseconds on two cores of a server processor, for `f64`.
 
 use sketch_dense::Precision;
 

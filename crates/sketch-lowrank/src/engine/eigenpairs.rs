@@ -24,7 +24,41 @@ pub(crate) struct Eigenpairs<T> {
     pub(crate) images: Option<Array2<T>>,
 }
 
+/// How the eigenvalues of `A*·A` go on after the first few, as far as their trace shows.
+#[derive(Clone, Copy)]
+pub(super) struct Decay {
+    known: f64,
+    last_known: f64,
+    /// What those leave of the trace, over the last of them.
+    tail: f64,
+}
+
+impl Decay {
+    /// The tail after `count` values. It grows in proportion in a power law and not at all in a crowd,
+    /// and is taken to lie between.
+    pub(super) fn tail_after(self, count: usize) -> f64 {
+        self.tail * (count as f64 / self.known).sqrt()
+    }
+
+    /// The `count`-th value of the power law that has this tail.
+    pub(super) fn value(self, count: usize) -> f64 {
+        let exponent = 1.0 + self.known / self.tail;
+        self.last_known * (self.known / count as f64).min(1.0).powf(exponent)
+    }
+}
+
 impl<T: Scalar> Eigenpairs<T> {
+    /// From half a block of values, which are roughly right after two steps.
+    pub(super) fn decay(&self, width: usize, trace: f64) -> Option<Decay> {
+        let known = &self.values[..(width / 2).clamp(1, self.values.len())];
+        let last_known = known[known.len() - 1];
+        (self.values.len() >= 2 * width && last_known > 0.0).then(|| Decay {
+            known: known.len() as f64,
+            last_known,
+            tail: (trace - known.iter().sum::<f64>()).max(0.0) / last_known,
+        })
+    }
+
     /// How many of the leading pairs meet `tolerance`, and are not in a cluster that rounding has
     /// blurred, where copies could be missing unseen.
     pub(crate) fn resolved_count(&self, tolerance: f64) -> usize {

@@ -6,7 +6,7 @@ use sketch_core::{Products, Result, Scalar};
 use sketch_dense::Precision;
 
 use super::accuracy::{LOOSEST_TOLERANCE, eigenvalue_noise, is_lost_in_single};
-use super::eigenpairs::Eigenpairs;
+use super::eigenpairs::{Decay, Eigenpairs};
 use super::krylov::Krylov;
 use super::problem::Problem;
 use super::rate::Rate;
@@ -37,7 +37,7 @@ pub(crate) struct Gram<T> {
 }
 
 /// The Hermitian matrix whose eigenvalues are wanted.
-pub(crate) enum Product<'p, T: Scalar> {
+enum Product<'p, T: Scalar> {
     /// `A`.
     Plain,
     /// `A*·A`.
@@ -57,6 +57,7 @@ pub(crate) struct Lanczos<'p, 'a, T: Scalar> {
     /// On the angles of the singular vectors of `A`.
     vector_tolerance: Option<f64>,
     max_passes: usize,
+    keeps_images: bool,
     /// `None` once the Gram matrix has been tried.
     shortcuts: Option<&'p dyn Shortcuts<T>>,
     /// These are no passes, but have the same limit.
@@ -65,34 +66,45 @@ pub(crate) struct Lanczos<'p, 'a, T: Scalar> {
 }
 
 impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
-    pub(crate) fn new(
-        problem: &'p Problem<'a, T>,
-        product: Product<'p, T>,
-        tolerance: f64,
-        max_passes: usize,
-    ) -> Self {
+    /// On a Hermitian `A` itself.
+    pub(crate) fn new(problem: &'p Problem<'a, T>, tolerance: f64, max_passes: usize) -> Self {
         Self {
             problem,
-            product,
+            product: Product::Plain,
             tolerance: tolerance.min(LOOSEST_TOLERANCE),
             vector_tolerance: None,
             max_passes,
+            keeps_images: false,
             shortcuts: None,
             steps_on_gram: 0,
             krylov: None,
         }
     }
 
-    /// The options that only `A*·A` has.
-    pub(crate) fn for_singular_vectors(
-        self,
-        vector_tolerance: Option<f64>,
+    /// Makes it a search on `A*·A`, which starts in this precision.
+    pub(crate) fn of_normal_matrix(
+        mut self,
         shortcuts: &'p dyn Shortcuts<T>,
+        (precision, keeps_images): (Precision, bool),
+        vector_tolerance: Option<f64>,
     ) -> Self {
+        (self.shortcuts, self.keeps_images) = (Some(shortcuts), keeps_images);
+        let product = match precision == Precision::of::<T>() {
+            true => self.in_full_precision(),
+            false => Product::NormalInSingle(shortcuts),
+        };
         Self {
+            product,
             vector_tolerance,
-            shortcuts: Some(shortcuts),
             ..self
+        }
+    }
+
+    fn in_full_precision(&self) -> Product<'p, T> {
+        if self.keeps_images {
+            Product::NormalWithImages
+        } else {
+            Product::Normal
         }
     }
 
@@ -109,7 +121,7 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
                 if self.precision() != Precision::of::<T>() {
                     self.shortcuts = offered;
                 }
-                self.product = Product::Normal;
+                self.product = self.in_full_precision();
                 krylov = self.start(self.block_width(rank))?;
                 continue;
             };
@@ -200,7 +212,8 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
             let must_stop = size == order || (size >= rank && self.is_out_of_passes());
             let is_full = size + krylov.next.ncols() > capacity;
             let may_be_done = size >= (rank + width / 2).max(2 * width);
-            let is_watched = size > 0 && self.is_inexact();
+            let is_watched = size >= 2 * width
+                && (self.is_inexact() || (self.shortcuts.is_some() && rate.is_new()));
             // Checks are spaced out where they cost more than the steps between them.
             let is_worth_a_check = (may_be_done || is_watched)
                 && (unchecked_work >= costs.eigen(size)
@@ -209,7 +222,11 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
                 let mut ritz = krylov.ritz_pairs()?;
                 let is_last = must_stop || (may_be_done && self.is_accurate(&ritz, rank, width));
                 let may_restart = self.is_inexact() && self.problem.passes() < self.max_passes;
-                if may_restart && self.is_lost_in_noise(&ritz, rank, is_last) {
+                let decay = self
+                    .problem
+                    .norm
+                    .and_then(|norm| ritz.decay(width, norm * norm));
+                if may_restart && self.is_lost_in_noise(&ritz, decay, rank, is_last) {
                     return Ok(None);
                 }
                 let is_plain = matches!(self.product, Product::Plain);
@@ -220,6 +237,9 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
                     ritz.doubt_values(0..rank, opposite.unwrap_or(0.0));
                     return Ok(Some(ritz));
                 }
+                decay
+                    .into_iter()
+                    .for_each(|decay| rate.expect(decay, order));
                 rate.observe(&ritz, eigenvalue_noise::<T>(ritz.values[0]));
                 if is_full {
                     let least = rank + width / 2;
@@ -278,18 +298,27 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
             && (self.vector_tolerance.is_none() || block().is_settled(rank, self.vector_tolerance))
     }
 
-    /// Whether the last wanted value is too small for inexact products to give it to the tolerance.
-    /// So may be all that the wanted values leave out. Until the last is known, what the values before it leave of the trace bounds it from above.
-    fn is_lost_in_noise(&self, ritz: &Eigenpairs<T>, rank: usize, is_last: bool) -> bool {
+    /// Whether the last wanted value, or all that the wanted values leave out, is too small for
+    /// inexact products. Until that value is known, the decay foretells it, and what the values before
+    /// it leave of the trace bounds it.
+    fn is_lost_in_noise(
+        &self,
+        ritz: &Eigenpairs<T>,
+        decay: Option<Decay>,
+        rank: usize,
+        is_last: bool,
+    ) -> bool {
         let whole = self.problem.norm.map_or(f64::INFINITY, |norm| norm * norm);
         let (mut left, mut bound) = (whole, f64::INFINITY);
         for (index, value) in ritz.values.iter().enumerate().take(rank) {
             bound = bound.min(left / (rank - index) as f64);
             left -= value;
         }
-        if let Some(last) = ritz.values.get(rank - 1) {
-            bound = bound.min(last + if is_last { 0.0 } else { ritz.errors[rank - 1] });
-        }
+        bound = bound.min(match ritz.values.get(rank - 1) {
+            Some(last) if is_last => *last,
+            Some(last) => last + ritz.errors[rank - 1],
+            None => decay.map_or(bound, |decay| decay.value(rank)),
+        });
         let is_single = self.precision() != Precision::of::<T>();
         self.noise(ritz.values[0]) > self.tolerance * bound
             || (is_single && is_lost_in_single(left, whole))

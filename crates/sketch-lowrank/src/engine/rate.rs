@@ -1,7 +1,6 @@
 //! The steps that block Lanczos has left, foretold from its own rate.
 
-use super::costs::usual_vectors;
-use super::eigenpairs::Eigenpairs;
+use super::eigenpairs::{Decay, Eigenpairs};
 
 /// In a crowd of values the gap goes on closing, so the rest takes about this many times as long as
 /// the rate so far suggests.
@@ -11,6 +10,10 @@ const SLOWING: f64 = 2.5;
 const LEAST_RATE: f64 = 0.1;
 /// The rate is measured over at least so many steps.
 const LEAST_STEPS: f64 = 2.0;
+/// Before there is a rate, `c·bᵖ` steps are expected beyond those that span the rank, for a tail of the
+/// spectrum that would fill `b` blocks with values like the last wanted one. This `(c, p)` fits power
+/// laws, counts and noise to within a third, at the default tolerance.
+const STEPS_FOR_TAIL: (f64, f64) = (4.0, 0.4);
 
 pub(super) struct Rate {
     rank: usize,
@@ -26,17 +29,15 @@ pub(super) struct Rate {
 }
 
 impl Rate {
-    /// Until there is a rate, the values are taken to decay.
     pub(super) fn new(rank: usize, width: usize, tolerances: (f64, Option<f64>)) -> Self {
-        let steps_left = usual_vectors(rank) as f64 / width as f64;
         Self {
             rank,
             width,
             tolerances,
             steps: 0.0,
             history: Vec::new(),
-            forecast: steps_left,
-            steps_left,
+            forecast: 0.0,
+            steps_left: 0.0,
         }
     }
 
@@ -48,6 +49,21 @@ impl Rate {
         self.steps += 1.0;
         self.forecast -= 1.0;
         self.steps_left -= 1.0;
+    }
+
+    /// Whether an early check could still tell it something.
+    pub(super) fn is_new(&self) -> bool {
+        self.steps <= LEAST_STEPS
+    }
+
+    /// A rank within one block has a rate soon enough, and may end above the values of the decay.
+    pub(super) fn expect(&mut self, decay: Decay, order: usize) {
+        if self.history.is_empty() && self.rank > self.width {
+            let ((factor, power), width) = (STEPS_FOR_TAIL, self.width as f64);
+            let blocks = decay.tail_after(self.rank).min(order as f64) / width;
+            self.steps_left = self.rank as f64 / width + factor * blocks.powf(power) - self.steps;
+            self.forecast = self.steps_left;
+        }
     }
 
     /// Takes in Ritz pairs of `A*·A`, which are known to within this `noise`.

@@ -31,7 +31,7 @@ impl<'a, T: Scalar> Driver<'a, T> {
         })
     }
 
-    /// Runs `work` on `a`, or on a copy of it whose lines run along the short side if the plan wants one.
+    /// Runs `work` on `a`, or if the plan says so on a copy of it: CSR if it is tall, and else CSC.
     pub(crate) fn with_best_format<R>(
         &self,
         raw: &Problem<'_, T>,

@@ -14,10 +14,15 @@ const FIRST_RANK: usize = 16;
 const LONGEST_STREAMED_VECTOR: usize = 1 << 15;
 /// Up to this order, the Gram matrix of a streamed file takes no longer than several more passes.
 const LARGEST_STREAMED_ORDER: usize = 1024;
+/// The exact method may take this share of Krylov's usual time. Krylov ends sooner on a steep
+/// spectrum, and loses little on a flat one, where it moves to the same Gram matrix.
+const EXACT_SHARE: f64 = 0.7;
 /// Single precision must save this many nanoseconds, or it is not worth the digits of the vectors.
 const LEAST_SINGLE_SAVING: f64 = 1e6;
 /// Below this order a Gram matrix waits for memory, and single precision gains little.
 const LEAST_SINGLE_ORDER: usize = 128;
+/// Krylov gains from the wider blocks of single precision only if the rank fills one.
+const LEAST_SINGLE_RANK: usize = 16;
 /// The tightest tolerances, on the values and on the vectors, that leave room for a search in single
 /// precision. The exact method's errors in the values are the squares of those in the vectors.
 const TIGHTEST_FOR_SINGLE_KRYLOV: (f64, f64) = (1e-5, 1e-2);
@@ -25,7 +30,6 @@ const TIGHTEST_FOR_SINGLE_EXACT: (f64, f64) = (1e-8, 1e-4);
 /// `A·V` is kept for the whole basis if each row has this many entries for each wanted vector. That
 /// saves the last product, and takes a fraction of the matrix's memory.
 const ENTRIES_PER_KEPT_IMAGE: f64 = 16.0;
-
 /// A CSC matrix is read in bands of rows. Below this density a band finds too little in each column,
 /// and a copy by rows is quicker, if it is no more than so many times the size of the factors.
 const LEAST_BANDED_DENSITY: f64 = 0.05;
@@ -59,7 +63,7 @@ pub(crate) struct Plan {
     pub(super) is_transposed: bool,
     /// That of the search. The projection is always in that of the entries.
     pub(super) precision: Precision,
-    /// Whether Krylov keeps `A·V`, and whether it may move to the Gram matrix.
+    /// Whether Krylov keeps `A·V` in full precision, and whether it may move to the Gram matrix.
     pub(super) keeps_images: bool,
     pub(super) may_form_gram: bool,
     /// Whether to copy a sparse matrix whose lines run along the long side.
@@ -97,7 +101,7 @@ pub(crate) fn choose(request: &Request) -> Plan {
     );
     let (for_krylov, krylov) = quickest(
         &|precision| costs.krylov(rank, precision),
-        request.is_within(TIGHTEST_FOR_SINGLE_KRYLOV),
+        rank >= LEAST_SINGLE_RANK && request.is_within(TIGHTEST_FOR_SINGLE_KRYLOV),
     );
 
     let (method, precision) = match request.method {
@@ -108,7 +112,7 @@ pub(crate) fn choose(request: &Request) -> Plan {
         Method::Auto if is_dense && is_streamed && costs.order <= LARGEST_STREAMED_ORDER => {
             (Method::Exact, for_exact)
         }
-        Method::Auto if is_dense && exact <= krylov => (Method::Exact, for_exact),
+        Method::Auto if is_dense && exact <= EXACT_SHARE * krylov => (Method::Exact, for_exact),
         Method::Auto | Method::Krylov => (Method::Krylov, for_krylov),
         method => (method, costs.precision),
     };
@@ -119,10 +123,7 @@ pub(crate) fn choose(request: &Request) -> Plan {
         method,
         is_transposed,
         precision,
-        keeps_images: is_in_place
-            && has_long_rows
-            && !request.may_grow
-            && precision == costs.precision,
+        keeps_images: is_in_place && has_long_rows && !request.may_grow,
         may_form_gram: is_in_place && (is_dense || is_sparse) && costs.gram_size() < costs.stored,
         copies_by_lines: is_sparse && method != Method::OnePass && request.is_worth_a_copy(),
         starts_with_gram: method == Method::Exact && is_dense && !is_transposed,

@@ -11,7 +11,7 @@ use super::refinement::refine;
 use super::{Goal, Method, Outcome, Svd, is_down_to_rounding, smallest_rank};
 use crate::engine::accuracy::{eigenvalue_noise, error_of_root, survives_squaring};
 use crate::engine::blocks::joined;
-use crate::engine::lanczos::{Lanczos, Product, Shortcuts};
+use crate::engine::lanczos::{Lanczos, Shortcuts};
 use crate::engine::problem::Problem;
 use crate::engine::residual::{norm_of, ratio};
 
@@ -36,23 +36,17 @@ impl<'p, 'a, T: Scalar> Search<'p, 'a, T> {
         gram: Option<Array2<T>>,
     ) -> Result<Self> {
         let plan = choose(&request);
-        let product = match plan.keeps_images {
-            true => Product::NormalWithImages,
-            false if plan.precision != Precision::of::<T>() => Product::NormalInSingle(shortcuts),
-            false => Product::Normal,
-        };
         // Lanczos sees the squares, whose relative errors are twice as large.
-        let lanczos = Lanczos::new(
-            problem,
-            product,
-            2.0 * options.tolerance,
-            options.max_passes,
-        );
+        let lanczos = Lanczos::new(problem, 2.0 * options.tolerance, options.max_passes);
         Ok(Self {
             problem,
             options,
             request,
-            lanczos: lanczos.for_singular_vectors(options.vector_tolerance, shortcuts),
+            lanczos: lanczos.of_normal_matrix(
+                shortcuts,
+                (plan.precision, plan.keeps_images),
+                options.vector_tolerance,
+            ),
             exact: gram
                 .map(|gram| Exact::new(&gram, plan.precision))
                 .transpose()?,

@@ -254,7 +254,7 @@ fn processes_with_unlike_rows_agree_on_single_precision_and_the_gram_matrix() {
     let exact = exact_values(&crate::pca::centred(&(&a - 1e7)));
     for (method, tolerance) in [(Method::Auto, 1e-14), (Method::Krylov, 1e-3)] {
         let models = spread(&a, &[0, 0, 1, 4000, 11_000], |part| {
-            let (options, used_gram) = crate::shortcuts::watched(Svd::rank(6).method(method));
+            let (options, used_gram) = crate::shortcuts::watched(Svd::rank(16).method(method));
             (Pca::new(options).compute(part).unwrap(), used_gram())
         });
         for (model, used_gram) in &models {

@@ -254,7 +254,9 @@ fn krylov_moves_to_the_gram_matrix_when_it_is_slow() {
                 let top = options.compute(&a).unwrap();
                 assert_meets(&top, &values, name);
                 assert_estimates::<T>(top.relative_error(), best_error(&values, RANK));
-                assert!(used_gram() || name != "flat", "{}", T::NAME);
+                let used_gram = used_gram();
+                assert!(used_gram || name != "flat", "{}", T::NAME);
+                assert!(!used_gram || name != "steep", "{}", T::NAME);
             }
         }
     }

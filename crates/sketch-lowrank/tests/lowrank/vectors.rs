@@ -83,6 +83,8 @@ fn no_estimate_is_ten_times_too_small() {
                 let krylov = || rank().method(Method::Krylov);
                 let all = [
                     krylov(),
+                    // This rank is searched in single precision.
+                    Svd::rank(16).method(Method::Krylov),
                     krylov().max_passes(4),
                     krylov().tolerance(1e-10),
                     rank().method(Method::Exact),
@@ -91,7 +93,7 @@ fn no_estimate_is_ten_times_too_small() {
                     rank().method(Method::OnePass),
                 ];
                 for (case, options) in all.iter().enumerate() {
-                    let top = options.compute(&a).unwrap();
+                    let top = options.compute(&a).unwrap().truncate(12).unwrap();
                     let truths = [
                         true_angles(&top, &vectors, &values),
                         true_residuals(&a, &top),
