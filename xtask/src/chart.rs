@@ -13,7 +13,7 @@ const CHART: &str = "docs/figures/speed.svg";
 const RATIO_COLUMN: usize = 5;
 
 /// `(start of the table's workload, label, peer)`.
-const BARS: [(&str, &str, &str); 8] = [
+const BARS: [(&str, &str, &str); 10] = [
     (
         "Least squares, 131072 × 512, condition 1e2",
         "Least squares, dense",
@@ -29,7 +29,13 @@ const BARS: [(&str, &str, &str); 8] = [
         "Least squares, sparse",
         "SciPy lsmr",
     ),
-    ("Rank-50 SVD, 2", "Truncated SVD, dense", "scikit-learn"),
+    ("Rank-50 PCA, 2", "PCA, tall and dense", "scikit-learn"),
+    ("Rank-50 PCA, cells", "PCA, sparse counts", "scikit-learn"),
+    (
+        "Rank-50 SVD, 2",
+        "Truncated SVD, dense",
+        "NumPy power steps",
+    ),
     (
         "Rank-50 SVD, sparse",
         "Truncated SVD, sparse",
