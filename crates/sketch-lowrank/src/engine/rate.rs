@@ -11,8 +11,8 @@ const LEAST_RATE: f64 = 0.1;
 /// The rate is measured over at least so many steps.
 const LEAST_STEPS: f64 = 2.0;
 /// Before there is a rate, `c·bᵖ` steps are expected beyond those that span the rank, for a tail of the
-/// spectrum that would fill `b` blocks with values like the last wanted one. This `(c, p)` fits power
-/// laws, counts and noise to within a third, at the default tolerance.
+/// spectrum that would fill `b` blocks with values like the last wanted one. This `(c, p)` is a rough
+/// fit to runs on a power law, counts and genotypes, at the default tolerance.
 const STEPS_FOR_TAIL: (f64, f64) = (4.0, 0.4);
 
 pub(super) struct Rate {

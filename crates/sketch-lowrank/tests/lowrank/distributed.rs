@@ -269,3 +269,45 @@ fn processes_with_unlike_rows_agree_on_single_precision_and_the_gram_matrix() {
         }
     }
 }
+
+/// The same rows, as a sparse matrix.
+struct SparsePart<'a>(sprs::CsMat<Complex64>, RowShare<'a>);
+
+impl Operator for SparsePart<'_> {
+    type Elem = Complex64;
+
+    fn dimensions(&self) -> (usize, usize) {
+        self.0.shape()
+    }
+
+    fn apply_into(&self, x: View<'_>, out: ArrayViewMut2<'_, Complex64>) -> Result<()> {
+        self.0.apply_into(x, out)
+    }
+
+    fn apply_adjoint_into(&self, y: View<'_>, out: ArrayViewMut2<'_, Complex64>) -> Result<()> {
+        self.0.apply_adjoint_into(y, out)
+    }
+
+    fn as_storage(&self) -> Option<Storage<'_, Complex64>> {
+        self.0.as_storage()
+    }
+
+    fn share(&self) -> RowShare<'_> {
+        self.1
+    }
+}
+
+#[test]
+fn processes_sum_the_gram_matrix_of_a_centred_sparse_table() {
+    let a = crate::shortcuts::counts::<Complex64>(24_000, &[1.0; 200]);
+    let exact = exact_values(&crate::pca::centred(&a));
+    let found = spread(&a, &[0, 0, 1, 9000, 24_000], |part| {
+        let (options, used_gram) = crate::shortcuts::watched(Svd::rank(20));
+        let part = SparsePart(sparse(&part.held().to_owned()), part.share());
+        (Pca::new(options).compute(&part).unwrap(), used_gram())
+    });
+    for (model, used_gram) in found {
+        assert!(used_gram && model.converged());
+        assert!(value_error(model.svd().singular_values(), &exact) <= 1e-3);
+    }
+}

@@ -284,7 +284,7 @@ fn wide_pca_of_noise_moves_to_the_gram_matrix_of_its_rows() {
 }
 
 /// Counts in columns of these sizes and of every fullness. The last is full, with a large mean.
-fn counts<T: Scalar>(rows: usize, sizes: &[f64]) -> Array2<T> {
+pub(crate) fn counts<T: Scalar>(rows: usize, sizes: &[f64]) -> Array2<T> {
     let (mut rng, last) = (Seed::new(0).rng(), sizes.len() - 1);
     Array2::from_shape_fn((rows, sizes.len()), |(_, column)| {
         let fullness = 0.02 + 0.02 * (column % 9) as f64;
