@@ -183,12 +183,13 @@ impl<W: Double> Iteration<'_, W> {
                 // It is not yet known to be zero.
                 false => f64::from(error_of_root(value, squared) > rounding.zero),
             };
-            let floor = zero_level::<W>(1.0, order);
-            let error = values
-                .iter()
-                .zip(&squared_errors)
-                .map(relative)
-                .fold(floor, f64::max);
+            // The rounding of the plain columns comes on top of the rest.
+            let error = zero_level::<W>(1.0, order)
+                + values
+                    .iter()
+                    .zip(&squared_errors)
+                    .map(relative)
+                    .fold(0.0, f64::max);
             let is_out_of_passes = self.bands.note_error(error) >= max_passes;
             if is_whole
                 || history.is_done(values, &squared_errors, rounding, has_vectors)
