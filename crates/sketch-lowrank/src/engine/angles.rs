@@ -108,8 +108,23 @@ impl RitzBlock {
         self
     }
 
+    /// The largest gap within a repeated value of this size.
+    fn tie(&self, value: f64) -> f64 {
+        let each = self.rounding.each.max(f64::EPSILON * value);
+        self.rounding.zero.max(TIED_ROUNDINGS * each)
+    }
+
+    /// The projection mixes vectors whose values it cannot tell apart, and their residuals with them.
+    fn mixed_residual(&self, index: usize) -> f64 {
+        let value = self.values[index];
+        let blur = self.tie(value).max(self.noise[index]);
+        let pairs = self.values.iter().zip(&self.residuals);
+        let tied = pairs.filter(|(other, _)| (value - *other).abs() <= blur);
+        tied.map(|(_, &residual)| residual).fold(0.0, f64::max)
+    }
+
     pub(crate) fn residual(&self, index: usize) -> f64 {
-        self.residuals[index].hypot(self.noise[index])
+        self.mixed_residual(index).hypot(self.noise[index])
     }
 
     /// In radians. It is a right angle if the block shows no gap.
@@ -118,10 +133,7 @@ impl RitzBlock {
             self.values[index],
             self.noise[index].max(self.errors[index]),
         );
-        let tie = self
-            .rounding
-            .zero
-            .max(TIED_ROUNDINGS * self.rounding.each.max(f64::EPSILON * value));
+        let tie = self.tie(value);
         let gaps = self.values.iter().map(|other| (value - other).abs());
         let others = gaps.zip(&self.residuals).filter(|&(gap, _)| gap > tie);
         let nearest = others
@@ -129,7 +141,7 @@ impl RitzBlock {
             .map(|(gap, _)| gap)
             .fold(f64::INFINITY, f64::min);
         let (residual, outer_gap) = (
-            self.residuals[index],
+            self.mixed_residual(index),
             value - self.values[self.values.len() - 1],
         );
         let wedin = residual / nearest;
@@ -154,7 +166,7 @@ impl RitzBlock {
 
     /// Whether each is, or has a residual that more steps could not shrink.
     pub(crate) fn is_settled(&self, rank: usize, tolerance: Option<f64>) -> bool {
-        let is_noise = |index: usize| self.residuals[index] <= self.noise[index];
+        let is_noise = |index: usize| self.mixed_residual(index) <= self.noise[index];
         tolerance.is_none_or(|tolerance| {
             (0..rank).all(|index| is_noise(index) || self.angle(index) <= tolerance)
         })
