@@ -1,8 +1,9 @@
 //! Sums down the columns of `(A − 1·shiftsᵀ)·diag(scales)`, in double precision.
 
 use ndarray::{ArrayView2, Axis, s};
-use pulp::{Arch, Simd, WithSimd};
+use pulp::Arch;
 
+use super::lanes::{Lanes, vectorized};
 use super::staged::contiguous;
 use super::steps;
 use crate::operator::{Index, with_indices};
@@ -67,20 +68,24 @@ impl Units<'_> {
 }
 
 /// Adds the stored entries of `block`, whose first column has the first of the `sums`.
-pub(super) fn add<T: Scalar>(
+pub(super) fn add<T: Lanes>(
     arch: Arch,
     block: Storage<'_, T>,
     units: Units<'_>,
     sums: &mut [Sums],
 ) {
-    match block {
-        Storage::Dense(entries) => arch.dispatch(Dense {
-            entries: entries.view(),
-            units,
-            sums,
-        }),
-        Storage::Sparse(a) => arch.dispatch(Sparse { a, units, sums }),
-    }
+    let block = block.reborrow();
+    vectorized!(arch, <T> |_simd: S, block: Storage<'a, T>, units: Units<'a>, sums: &'a mut [Sums]| {
+        match block {
+            Storage::Dense(entries) => add_dense(entries, units, sums),
+            Storage::Sparse(a) => add_sparse(a, units, sums),
+        }
+    });
+}
+
+/// The real numbers in an entry.
+pub(crate) const fn parts<T: Scalar>() -> usize {
+    if T::IS_COMPLEX { 2 } else { 1 }
 }
 
 #[inline(always)]
@@ -88,48 +93,37 @@ fn parts_of<T: Scalar>(entries: &[T]) -> &[T::Real] {
     bytemuck::cast_slice(entries)
 }
 
-struct Sparse<'a, T> {
-    a: SparseView<'a, T>,
-    units: Units<'a>,
-    sums: &'a mut [Sums],
-}
-
-impl<T: Scalar> WithSimd for Sparse<'_, T> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, _simd: S) {
-        let Self { a, units, sums } = self;
-        if !a.is_csr() {
-            for column in 0..a.line_count() {
-                add_column(&a.values[a.span(column)], column, units, sums);
-            }
-            return;
+#[inline(always)]
+fn add_sparse<T: Scalar>(a: SparseView<'_, T>, units: Units<'_>, sums: &mut [Sums]) {
+    if !a.is_csr() {
+        for column in 0..a.line_count() {
+            add_column(&a.values[a.span(column)], column, units, sums);
         }
-        let units = Units {
-            shifts: &units.shifts[..sums.len()],
-            scales: &units.scales[..sums.len()],
-        };
-        with_indices!(a.positions, positions => for (column, value) in positions.iter().zip(a.values) {
-            let parts = [value.real_part(), value.imaginary_part()];
-            let count = size_of::<T>() / size_of::<T::Real>();
-            for (part, &entry) in parts.iter().enumerate().take(count) {
-                let place = column.position() * count + part;
-                sums[place].add(Sums::of(units.term(place, entry), 1.0));
-            }
-        });
+        return;
     }
+    let units = Units {
+        shifts: &units.shifts[..sums.len()],
+        scales: &units.scales[..sums.len()],
+    };
+    with_indices!(a.positions, positions => for (column, value) in positions.iter().zip(a.values) {
+        let of_value = [value.real_part(), value.imaginary_part()];
+        let count = parts::<T>();
+        for (part, &entry) in of_value.iter().enumerate().take(count) {
+            let place = column.position() * count + part;
+            sums[place].add(Sums::of(units.term(place, entry), 1.0));
+        }
+    });
 }
 
 #[inline(always)]
 fn add_column<T: Scalar>(entries: &[T], column: usize, units: Units<'_>, sums: &mut [Sums]) {
-    let parts = size_of::<T>() / size_of::<T::Real>();
+    let parts = parts::<T>();
     let place = |lane: usize| column * parts + lane % parts;
     let shifts: [f64; LANES] = std::array::from_fn(|lane| units.shifts[place(lane)]);
     let scale = units.scales[place(0)];
     let (groups, rest) = parts_of(entries).as_chunks::<LANES>();
     for run in groups.chunks(BAND_ROWS) {
-        let mut lanes = Lanes::<LANES>::ZERO;
+        let mut lanes = SideBySide::<LANES>::ZERO;
         for group in run {
             for lane in 0..LANES {
                 lanes.add(lane, [(group[lane].as_f64() - shifts[lane]) * scale]);
@@ -143,9 +137,9 @@ fn add_column<T: Scalar>(entries: &[T], column: usize, units: Units<'_>, sums: &
 }
 
 /// [`Sums`] side by side, as vectors hold them.
-struct Lanes<const N: usize>([[f64; N]; 3]);
+struct SideBySide<const N: usize>([[f64; N]; 3]);
 
-impl<const N: usize> Lanes<N> {
+impl<const N: usize> SideBySide<N> {
     const ZERO: Self = Self([[0.0; N]; 3]);
 
     #[inline(always)]
@@ -168,72 +162,57 @@ impl<const N: usize> Lanes<N> {
     }
 }
 
-struct Dense<'a, T> {
-    entries: ArrayView2<'a, T>,
-    units: Units<'a>,
-    sums: &'a mut [Sums],
-}
-
-impl<T: Scalar> WithSimd for Dense<'_, T> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, _simd: S) {
-        let Self {
-            entries,
-            units,
-            sums,
-        } = self;
-        let ((rows, columns), mut copy) = (entries.dim(), Vec::new());
-        let parts = size_of::<T>() / size_of::<T::Real>();
-        for band in steps(
-            0..rows,
-            if entries.stride_of(Axis(0)) == 1 {
-                rows
-            } else {
-                BAND_ROWS
-            },
-        ) {
-            let band = entries.slice(s![band, ..]);
-            if columns == 1 || entries.stride_of(Axis(1)) != 1 {
-                for column in 0..columns {
-                    add_column(
-                        contiguous(band.column(column), &mut copy),
-                        column,
-                        units,
-                        sums,
-                    );
-                }
-                continue;
+#[inline(always)]
+fn add_dense<T: Scalar>(entries: ArrayView2<'_, T>, units: Units<'_>, sums: &mut [Sums]) {
+    let ((rows, columns), mut copy) = (entries.dim(), Vec::new());
+    let parts = parts::<T>();
+    for band in steps(
+        0..rows,
+        if entries.stride_of(Axis(0)) == 1 {
+            rows
+        } else {
+            BAND_ROWS
+        },
+    ) {
+        let band = entries.slice(s![band, ..]);
+        if columns == 1 || entries.stride_of(Axis(1)) != 1 {
+            for column in 0..columns {
+                add_column(
+                    contiguous(band.column(column), &mut copy),
+                    column,
+                    units,
+                    sums,
+                );
             }
-            for strip in steps(0..columns * parts, STRIP) {
-                let length = strip.len().min(STRIP);
-                let line = |row: usize| {
-                    let row = band.index_axis_move(Axis(0), row).to_slice();
-                    &parts_of(row.expect("the rows are contiguous"))[strip.start..][..length]
-                };
-                let units = Units {
-                    shifts: &units.shifts[strip.start..][..length],
-                    scales: &units.scales[strip.start..][..length],
-                };
-                let (mut lanes, grouped) = (Lanes::<STRIP>::ZERO, band.nrows() / STREAMS * STREAMS);
-                for row in (0..grouped).step_by(STREAMS) {
-                    let lines: [_; STREAMS] =
-                        [line(row), line(row + 1), line(row + 2), line(row + 3)];
-                    let [a, b, c, d] = lines.map(|line| &line[..length]);
-                    for at in 0..length {
-                        let term = |entry| units.term(at, entry);
-                        lanes.add(at, [term(a[at]), term(b[at]), term(c[at]), term(d[at])]);
-                    }
+            continue;
+        }
+        for strip in steps(0..columns * parts, STRIP) {
+            let length = strip.len().min(STRIP);
+            let line = |row: usize| {
+                let row = band.index_axis_move(Axis(0), row).to_slice();
+                &parts_of(row.expect("the rows are contiguous"))[strip.start..][..length]
+            };
+            let units = Units {
+                shifts: &units.shifts[strip.start..][..length],
+                scales: &units.scales[strip.start..][..length],
+            };
+            let (mut lanes, grouped) =
+                (SideBySide::<STRIP>::ZERO, band.nrows() / STREAMS * STREAMS);
+            for row in (0..grouped).step_by(STREAMS) {
+                let lines: [_; STREAMS] = [line(row), line(row + 1), line(row + 2), line(row + 3)];
+                let [a, b, c, d] = lines.map(|line| &line[..length]);
+                for at in 0..length {
+                    let term = |entry| units.term(at, entry);
+                    lanes.add(at, [term(a[at]), term(b[at]), term(c[at]), term(d[at])]);
                 }
-                for row in grouped..band.nrows() {
-                    for (at, &entry) in line(row).iter().enumerate() {
-                        lanes.add(at, [units.term(at, entry)]);
-                    }
+            }
+            for row in grouped..band.nrows() {
+                for (at, &entry) in line(row).iter().enumerate() {
+                    lanes.add(at, [units.term(at, entry)]);
                 }
-                for (at, sums) in sums[strip].iter_mut().enumerate() {
-                    sums.add(lanes.at(at, band.nrows()));
-                }
+            }
+            for (at, sums) in sums[strip].iter_mut().enumerate() {
+                sums.add(lanes.at(at, band.nrows()));
             }
         }
     }

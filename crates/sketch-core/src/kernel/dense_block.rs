@@ -15,7 +15,7 @@ use crate::Scalar;
 /// Rows of a tile. With two vectors in each, its sums fill 12 of 16 registers, and with four 24 of 32.
 const TILE_ROWS: usize = 6;
 /// With one vector in each, more rows share its load, and fewer additions wait for the last.
-const TALL_TILE_ROWS: usize = 12;
+pub(super) const TALL_TILE_ROWS: usize = 12;
 /// Terms summed at a time when a row's entries are contiguous, and when they are far apart.
 const NEAR_DEPTH: usize = 256;
 const FAR_DEPTH: usize = 48;
@@ -31,23 +31,23 @@ pub(super) fn band_height<T: Scalar>(a: ArrayView2<'_, T>) -> usize {
 }
 
 /// `out += a·x`, where `x` and `out` have rows of `width` entries, a whole number of vectors. With one
-/// vector of AVX-512, the next band is fetched over so many `readings` of this one.
+/// vector of AVX-512, it fetches the next band a step for each [`TALL_TILE_ROWS`] entries.
 pub(super) fn add_product<T: Lanes>(
     arch: Arch,
     a: ArrayView2<'_, T>,
     x: &[T],
     out: &mut [T],
     width: usize,
-    (ahead, readings): (&mut Lookahead, usize),
+    ahead: &mut Lookahead,
 ) {
     // Complex blocks go to the backend; this keeps their copies of the kernel out of the build.
     assert!(!T::IS_COMPLEX);
     let a = a.view();
-    vectorized!(arch, <T> |simd: S, a: ArrayView2<'a, T>, x: &'a [T], out: &'a mut [T], width: usize, ahead: &'a mut Lookahead, readings: usize| {
+    vectorized!(arch, <T> |simd: S, a: ArrayView2<'a, T>, x: &'a [T], out: &'a mut [T], width: usize, ahead: &'a mut Lookahead| {
         if !T::IS_COMPLEX {
             match a.stride_of(Axis(1)) {
-                1 => add_tiles::<T, S, true>(simd, a, x, out, width, (ahead, readings)),
-                _ => add_tiles::<T, S, false>(simd, a, x, out, width, (ahead, readings)),
+                1 => add_tiles::<T, S, true>(simd, a, x, out, width, ahead),
+                _ => add_tiles::<T, S, false>(simd, a, x, out, width, ahead),
             }
         }
     });
@@ -60,7 +60,7 @@ fn add_tiles<T: Lanes, S: Simd, const NEAR: bool>(
     x: &[T],
     out: &mut [T],
     width: usize,
-    (ahead, readings): (&mut Lookahead, usize),
+    ahead: &mut Lookahead,
 ) {
     let ((rows, depth), lanes) = (a.dim(), lane_count::<T, S>());
     assert!(x.len() == depth * width && out.len() == rows * width && width.is_multiple_of(lanes));
@@ -71,7 +71,6 @@ fn add_tiles<T: Lanes, S: Simd, const NEAR: bool>(
     } else {
         TILE_ROWS
     };
-    ahead.set_pace(TALL_TILE_ROWS, readings);
     let cached_depth = (CACHED_BLOCK_BYTES / (width * size_of::<T>())).next_multiple_of(NEAR_DEPTH);
     // Either way, the entries of `a` are met in the order in which they lie in memory.
     for outer in steps(0..depth, if NEAR { cached_depth } else { FAR_DEPTH }) {

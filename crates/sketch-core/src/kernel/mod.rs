@@ -36,7 +36,7 @@ use sketch_dense::{Complex32, Complex64, run_tasks, select_for};
 use sprs::CsMat;
 
 pub use by_rows::ByRows;
-pub(crate) use column_sums::{Sums, Units};
+pub(crate) use column_sums::{Sums, Units, parts};
 pub(crate) use generated::Fill;
 pub(crate) use residual::Residual;
 pub use sparse_gram::SparseGram;

@@ -224,6 +224,7 @@ impl<'a, 'b, T: Lanes> Sweep<'a, 'b, T> {
                     .a
                     .lookahead(band_rows.end..rows.end.min(band_rows.end + height));
                 let mut ahead = next.unwrap_or(Lookahead::idle(lines.as_ptr()));
+                ahead.set_pace(dense_block::TALL_TILE_ROWS, readings);
                 let border = match self.a {
                     Rows::Bordered(_, border) => {
                         Some(Band::Staged(border.slice(s![band_rows.clone(), ..])))
@@ -234,7 +235,7 @@ impl<'a, 'b, T: Lanes> Sweep<'a, 'b, T> {
                     let (x, x_border) = x.split_at(before_border);
                     lines.fill(T::zero());
                     for (band, x) in [(band, x)].into_iter().chain(border.zip(Some(x_border))) {
-                        self.add_product(band, x, lines, upcoming, (&mut ahead, readings));
+                        self.add_product(band, x, lines, upcoming, &mut ahead);
                     }
                 }
                 self.pass_through(&mut middle, band_rows.start - rows.start, lines);
@@ -243,13 +244,7 @@ impl<'a, 'b, T: Lanes> Sweep<'a, 'b, T> {
                     let (sum, of_border) = sum.split_at_mut(before_border);
                     for (band, sum) in [(band, sum)].into_iter().chain(border.zip(Some(of_border)))
                     {
-                        self.add_product(
-                            band.transposed(),
-                            lines,
-                            sum,
-                            after_that,
-                            (&mut ahead, readings),
-                        );
+                        self.add_product(band.transposed(), lines, sum, after_that, &mut ahead);
                     }
                 }
             }
@@ -296,7 +291,7 @@ impl<'a, 'b, T: Lanes> Sweep<'a, 'b, T> {
         x: &[T],
         out: &mut [T],
         upcoming: &[T],
-        ahead: (&mut Lookahead, usize),
+        ahead: &mut Lookahead,
     ) {
         match band {
             Band::Sparse(lines) => sparse_block::add_product(self.arch, lines, x, out, self.padded),

@@ -6,8 +6,8 @@ use std::sync::Mutex;
 use ndarray::{ArrayView2, Axis, s};
 use sketch_dense::{GramColumns, GramSum, run_tasks, thread_count};
 
-use super::guess::{Guess, parts};
-use crate::kernel::{Sums, Units, kernels};
+use super::guess::Guess;
+use crate::kernel::{Sums, Units, kernels, parts};
 use crate::{Scalar, Storage};
 
 /// An entry costs about as much as this many arithmetic operations.

@@ -3,6 +3,7 @@
 use ndarray::{Array1, ArrayView2, s};
 use sketch_dense::power_of_two_near;
 
+use crate::kernel::parts;
 use crate::{Real, Scalar};
 
 /// Rows from which the mean and the size of each column are guessed.
@@ -69,8 +70,4 @@ impl<T: Scalar> Guess<T> {
         }
         [shifts, scales]
     }
-}
-
-pub(super) const fn parts<T: Scalar>() -> usize {
-    if T::IS_COMPLEX { 2 } else { 1 }
 }

@@ -6,9 +6,9 @@ use ndarray::Array1;
 use sketch_dense::{GramSum, Precision};
 
 use super::blocks::{add_block, add_with_gram};
-use super::guess::{Guess, parts};
+use super::guess::Guess;
 use super::{Moments, Part};
-use crate::kernel::{Sums, Units};
+use crate::kernel::{Sums, Units, parts};
 use crate::{Complex64, Operator, Real, Result, RowShare, Scalar, Storage, row_blocks};
 
 /// The squares around the guess may be this many times those around the mean. Beyond it too many
@@ -65,7 +65,7 @@ impl<T: Scalar> Pass<T> {
             .step_by(parts::<T>())
             .map(|sums| rows - sums.count as usize)
             .collect();
-        let [shifts, scales] = guess.by_parts();
+        let [shifts, scales] = units.unwrap_or_default();
         for ((sums, shift), scale) in sums.iter_mut().zip(shifts).zip(scales) {
             if sums.count < rows as f64 {
                 sums.add(Sums::of(-shift * scale, rows as f64 - sums.count));

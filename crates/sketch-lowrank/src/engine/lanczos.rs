@@ -118,7 +118,7 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
         loop {
             let Some(mut ritz) = self.converge(&mut krylov, rank)? else {
                 // In full precision, a Gram matrix may serve where one in single did not.
-                if self.precision() != Precision::of::<T>() {
+                if self.is_single() {
                     self.shortcuts = offered;
                 }
                 self.product = self.in_full_precision();
@@ -147,13 +147,18 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
 
     /// Whether the products have more rounding than passes in the precision of the entries.
     pub(crate) fn is_inexact(&self) -> bool {
-        self.precision() != Precision::of::<T>() || self.cancelled() > 0.0
+        self.is_single() || self.cancelled() > 0.0
     }
 
     /// The rounding of the products, for this largest eigenvalue.
     pub(crate) fn noise(&self, largest: f64) -> f64 {
         eigenvalue_noise::<T>(largest)
             .max(self.precision().epsilon() * (largest + self.cancelled()))
+    }
+
+    /// Whether they have less precision than the entries.
+    fn is_single(&self) -> bool {
+        self.precision() != Precision::of::<T>()
     }
 
     fn cancelled(&self) -> f64 {
@@ -237,9 +242,9 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
                     ritz.doubt_values(0..rank, opposite.unwrap_or(0.0));
                     return Ok(Some(ritz));
                 }
-                decay
-                    .into_iter()
-                    .for_each(|decay| rate.expect(decay, order));
+                if let Some(decay) = decay {
+                    rate.expect(decay, order);
+                }
                 rate.observe(&ritz, eigenvalue_noise::<T>(ritz.values[0]));
                 if is_full {
                     let least = rank + width / 2;
@@ -319,9 +324,8 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
             Some(last) => last + ritz.errors[rank - 1],
             None => decay.map_or(bound, |decay| decay.value(rank)),
         });
-        let is_single = self.precision() != Precision::of::<T>();
         self.noise(ritz.values[0]) > self.tolerance * bound
-            || (is_single && is_lost_in_single(left, whole))
+            || (self.is_single() && is_lost_in_single(left, whole))
     }
 
     fn is_out_of_passes(&self) -> bool {
