@@ -22,9 +22,9 @@ pub use report::{Guarantee, Report};
 pub use {calibration::calibration, null_space::NullSpace, rank::Revealed};
 
 pub use sketch_core::{
-    Complex, Complex32, Complex64, CountSketch, Distribution, Error, FnOperator, Gaussian,
+    Complex, Complex32, Complex64, CountSketch, Distribution, Error, Float, FnOperator, Gaussian,
     Observer, Operator, Products, Progress, Real, Result, Scalar, Seed, Sketch, SparseSign,
-    ndarray, sprs,
+    ndarray, sprs, with_observer,
 };
 
 /// The other sketches, the adaptors, and what a new operator or family needs.

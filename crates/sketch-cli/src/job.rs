@@ -4,9 +4,10 @@ use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, value_parser};
-use sketch_io::{Batch, Note, Output, PendingFile, ScalarType};
+use sketch_io::{Batch, Format, Note, Output, PendingFile, ScalarType};
 
 use crate::failure::{Failure, Result, refuse};
+use crate::input::Facts;
 use crate::memory::{Memory, parse_size};
 use crate::progress::Bar;
 use crate::ranks::Ranks;
@@ -39,6 +40,8 @@ pub(crate) struct Job<'a> {
     pub(crate) bar: Bar,
     /// Out of sight until nothing else can fail.
     pub(crate) files: Batch,
+    /// Those files, so that no result takes the place of another.
+    claimed: RefCell<Vec<PathBuf>>,
     warnings: RefCell<Vec<String>>,
 }
 
@@ -50,6 +53,7 @@ impl<'a> Job<'a> {
             memory: Memory::new(common.memory, ranks.on_this_machine()),
             bar: Bar::new(!common.quiet && ranks.is_first()),
             files: Batch::new(),
+            claimed: RefCell::default(),
             warnings: RefCell::default(),
         }
     }
@@ -88,7 +92,7 @@ impl<'a> Job<'a> {
     /// The file of `-o`, checked before the work. Only the rank that writes has one.
     pub(crate) fn output(&self, path: &Option<PathBuf>) -> Result<Option<Output>> {
         Ok(self
-            .written_here(path)
+            .claim(path)?
             .map(|path| self.files.output(path))
             .transpose()?)
     }
@@ -100,9 +104,24 @@ impl<'a> Job<'a> {
         Ok(output)
     }
 
+    /// Warns if rows were dropped, and this file of a result for each row cannot say which.
+    pub(crate) fn warn_if_unlabelled(&self, path: &Option<PathBuf>, facts: &Facts) {
+        let is_bare = |path: &&PathBuf| Format::of_path(path) != Some(Format::Table);
+        if let Some(path) = path
+            .as_ref()
+            .filter(is_bare)
+            .filter(|_| facts.dropped_rows > 0)
+        {
+            self.warn(format!(
+                "{} has no place for labels, so it does not show which rows were dropped; a .csv file does",
+                path.display()
+            ));
+        }
+    }
+
     /// As [`Job::output`], for `--plot`.
     pub(crate) fn plot(&self, path: &Option<PathBuf>) -> Result<Option<PendingFile>> {
-        let Some(path) = self.written_here(path) else {
+        let Some(path) = self.claim(path)? else {
             return Ok(None);
         };
         if !path
@@ -123,8 +142,31 @@ impl<'a> Job<'a> {
         self.ranks.together(|| Ok(()))
     }
 
-    fn written_here<'p>(&self, path: &'p Option<PathBuf>) -> Option<&'p Path> {
-        path.as_deref().filter(|_| self.ranks.is_first())
+    /// The path, in the process that writes.
+    fn claim<'p>(&self, path: &'p Option<PathBuf>) -> Result<Option<&'p Path>> {
+        let Some(path) = path.as_deref().filter(|_| self.ranks.is_first()) else {
+            return Ok(None);
+        };
+        let in_real_folder = || {
+            let absolute = std::path::absolute(path).ok()?;
+            Some(
+                absolute
+                    .parent()?
+                    .canonicalize()
+                    .ok()?
+                    .join(absolute.file_name()?),
+            )
+        };
+        let real = path
+            .canonicalize()
+            .ok()
+            .or_else(in_real_folder)
+            .unwrap_or_else(|| path.into());
+        if self.claimed.borrow().contains(&real) {
+            refuse!("{}: two results cannot go to one file", path.display());
+        }
+        self.claimed.borrow_mut().push(real);
+        Ok(Some(path))
     }
 }
 

@@ -30,7 +30,8 @@ const AFTER_HELP: &str = "\
 Examples:
   sketch svd gallery:power-law --rank 20
   sketch lstsq houses.csv --target price --intercept
-  sketch pca images.npy --rank 50 --memory 1G -o model.npz
+  sketch pca images.npy --rank 50 --memory 1G --model pca.npz
+  sketch transform pca.npz more-images.npy -o scores.npy
 
 A matrix is one of:
   FILE            .npy, .npz, Matrix Market, CSV, TSV or blank-separated text

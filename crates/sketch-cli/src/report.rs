@@ -109,6 +109,20 @@ pub(crate) fn json_number<T: Scalar>(value: T) -> Value {
     }
 }
 
+/// One column as a list, and several as a list of rows.
+pub(crate) fn json_columns<T: Scalar>(matrix: &ndarray::Array2<T>) -> Value {
+    match matrix.ncols() {
+        1 => matrix.iter().copied().map(json_number).collect(),
+        _ => json_rows(matrix),
+    }
+}
+
+pub(crate) fn json_rows<T: Scalar>(matrix: &ndarray::Array2<T>) -> Value {
+    let list =
+        |row: ndarray::ArrayView1<'_, T>| row.iter().copied().map(json_number).collect::<Value>();
+    matrix.rows().into_iter().map(list).collect()
+}
+
 /// Real results of either precision, as the report holds them.
 pub(crate) fn widened<R: Real>(values: &ndarray::Array1<R>) -> Vec<f64> {
     values.iter().map(|value| value.as_f64()).collect()

@@ -37,6 +37,19 @@ pub(crate) fn rough(value: f64) -> String {
     significant(value, 3)
 }
 
+pub(crate) fn percent(share: f64) -> String {
+    format!("{:.2}%", 100.0 * share)
+}
+
+/// The first few of these, for a sentence.
+pub(crate) fn some_of(names: &[String]) -> String {
+    const MOST: usize = 12;
+    match names.len().saturating_sub(MOST) {
+        0 => names.join(", "),
+        rest => format!("{} and {rest} more", names[..MOST].join(", ")),
+    }
+}
+
 pub(crate) fn duration(seconds: f64) -> String {
     match seconds {
         ..1.0 => format!("{} ms", rough(seconds * 1e3)),
@@ -83,12 +96,17 @@ pub(crate) fn table(header: &[impl AsRef<str>], rows: impl Iterator<Item = Vec<S
     let line = |row: &Vec<String>| {
         let cells = row.iter().zip(&widths).enumerate();
         let cells = cells.map(|(column, (cell, &width))| match column {
-            0 => format!("  {cell:<width$}"),
-            _ => format!("  {cell:>width$}"),
+            0 => format!("  {cell}{}", padding(cell, width)),
+            _ => format!("  {}{cell}", padding(cell, width)),
         });
         cells.collect::<String>().trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// The blanks that fill a cell to this width. `format!` would panic at a width of 65,536.
+pub(crate) fn padding(cell: &str, width: usize) -> String {
+    " ".repeat(width.saturating_sub(cell.chars().count()))
 }
 
 /// As [`table`], for `count` rows, of which a long list shows only the two ends.

@@ -91,6 +91,14 @@ impl<T: Scalar> Accumulator<T> {
         Ok(())
     }
 
+    /// [`add_rows`](Self::add_rows) just below the last row so far.
+    ///
+    /// # Errors
+    /// As [`add_rows`](Self::add_rows).
+    pub fn push<A: Operator<Elem = T> + ?Sized>(&mut self, block: &A) -> Result<()> {
+        self.add_rows(self.covered.last().map_or(0, |rows| rows.end), block)
+    }
+
     /// Adds the rows that `other` has seen.
     ///
     /// # Errors

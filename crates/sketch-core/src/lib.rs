@@ -25,7 +25,7 @@ pub use family::{
     SparseSign, Uniform, UnitPhase,
 };
 pub use leverage::{Leverage, leverage_scores};
-pub use observer::{Monitor, Observer, Progress};
+pub use observer::{Monitor, Observer, Progress, with_observer};
 pub use operator::{
     BlockVisitor, FnOperator, Kind, Operator, Outcome, Products, SparseIndex, SparseView, Storage,
     check_adjoint, row_blocks,
@@ -39,5 +39,5 @@ pub use sketch::{Distribution, Sketch, SketchInput, SketchMap};
 #[doc(hidden)]
 pub use {adaptor::Standardized, kernel::ByRows, kernel::SparseGram, moments::Moments};
 
-pub use sketch_dense::{Complex, Complex32, Complex64, Error as DenseError, Real, Scalar};
+pub use sketch_dense::{Complex, Complex32, Complex64, Error as DenseError, Float, Real, Scalar};
 pub use {ndarray, rand, sprs};

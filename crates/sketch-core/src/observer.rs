@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::sync::mpsc::{Sender, channel};
 
 use crate::{Error, Result};
 
@@ -64,6 +65,7 @@ impl Progress {
 }
 
 /// Sees a solver's progress, and can stop it. A closure `|progress: &Progress| …` is an observer.
+/// For one that borrows or changes its surroundings, see [`with_observer`].
 pub trait Observer: Send + Sync + 'static {
     /// Called between steps. `Break` ends the call with [`Error::Cancelled`].
     fn observe(&self, progress: &Progress) -> ControlFlow<()>;
@@ -73,6 +75,59 @@ impl<F: Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static> Observer for F
     fn observe(&self, progress: &Progress) -> ControlFlow<()> {
         self(progress)
     }
+}
+
+/// Runs `work` with an observer made from a closure that may borrow, and change, local variables.
+///
+/// The closure runs on a thread of its own, one call at a time, while the solver waits. A copy of the
+/// observer that outlives `work` no longer calls it.
+///
+/// ```
+/// use std::ops::ControlFlow;
+/// use sketch_core::{Leverage, ndarray::Array2, with_observer};
+///
+/// let a = Array2::from_shape_fn((500, 3), |(i, j)| ((i * (j + 1)) as f64).cos());
+/// let mut stages = Vec::new();
+/// with_observer(
+///     |progress| {
+///         stages.push(progress.stage());
+///         ControlFlow::Continue(())
+///     },
+///     |observer| Leverage::new().observer(observer).compute(&a),
+/// )?;
+/// assert!(!stages.is_empty());
+/// # Ok::<(), sketch_core::Error>(())
+/// ```
+pub fn with_observer<R>(
+    mut observe: impl FnMut(&Progress) -> ControlFlow<()> + Send,
+    work: impl FnOnce(Monitor) -> R,
+) -> R {
+    /// A report with the way back for its answer, or none at the end of the work.
+    type Call = Option<(Progress, Sender<ControlFlow<()>>)>;
+    struct Ending(Sender<Call>);
+    impl Drop for Ending {
+        fn drop(&mut self) {
+            let _ = self.0.send(None);
+        }
+    }
+
+    let (caller, calls) = channel::<Call>();
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            for (progress, reply) in calls.into_iter().map_while(|call| call) {
+                let _ = reply.send(observe(&progress));
+            }
+        });
+        let _ending = Ending(caller.clone());
+        work(Monitor::new(move |progress: &Progress| {
+            let (reply, answer) = channel();
+            match caller.send(Some((*progress, reply))) {
+                // No answer comes if the closure panicked, which the scope then passes on.
+                Ok(()) => answer.recv().unwrap_or(ControlFlow::Break(())),
+                Err(_) => ControlFlow::Continue(()),
+            }
+        }))
+    })
 }
 
 /// The observer, or none, that a solver's builder holds.

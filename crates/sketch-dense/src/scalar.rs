@@ -91,6 +91,22 @@ pub trait Scalar:
         (self * divisor.over_real(size).conjugate()).over_real(size)
     }
 
+    /// The principal square root. That of a negative number is NaN in a real type.
+    ///
+    /// ```
+    /// use sketch_dense::{Complex32, Scalar};
+    ///
+    /// assert_eq!(6.25_f64.square_root(), 2.5);
+    /// assert_eq!(Complex32::new(-3.0, 4.0).square_root(), Complex32::new(1.0, 2.0));
+    /// ```
+    #[inline]
+    fn square_root(self) -> Self {
+        match Self::IS_COMPLEX {
+            true => self.convert::<Complex64>().sqrt().convert(),
+            false => Self::from_real(self.real_part().sqrt()),
+        }
+    }
+
     /// Whether neither part is NaN or infinite.
     #[inline(always)]
     fn is_finite_value(self) -> bool {

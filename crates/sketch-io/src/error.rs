@@ -27,6 +27,8 @@ pub enum ErrorKind {
     Changed,
     /// An option does not fit the file: an unknown column, rows past the end.
     InvalidOption,
+    /// A category has a level that the [`Schema`](crate::Schema) lacks.
+    NewLevel,
 }
 
 /// Why a file could not be read or written. Lines and columns count from 1, as in an editor.
@@ -133,6 +135,14 @@ impl Error {
 
     pub(crate) fn invalid_option(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::InvalidOption, message)
+    }
+
+    pub(crate) fn no_whole_row() -> Self {
+        Self::new(
+            ErrorKind::MissingValue,
+            "every row has a missing value, so none is left",
+        )
+        .remedy("exclude", "", "to leave out the columns that lack values")
     }
 
     pub(crate) fn in_file(mut self, file: impl fmt::Display) -> Self {

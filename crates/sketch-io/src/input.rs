@@ -12,6 +12,7 @@ use crate::reader::rows_within;
 use crate::source::{Source, Stream};
 use crate::table::Table;
 use crate::text::Lines;
+use crate::transposed::transposed;
 use crate::{
     Complex32, Complex64, Error, Format, Loaded, Reader, Result, RowBlocks, Scalar, ScalarType,
 };
@@ -79,10 +80,18 @@ impl Input {
         open: impl FnOnce(Limits) -> Result<Body>,
     ) -> Result<Self> {
         let limits = options.limits();
-        let body = open(limits).map_err(|error| error.in_file(&name))?;
+        let mut body = open(limits).map_err(|error| error.in_file(&name))?;
+        let mut options = options.clone();
+        // The same bytes are the transpose in the other order, so its rows can be read alone.
+        if let Body::Npy(file) = &mut body
+            && options.transpose
+            && file.header.shape.len() <= 2
+        {
+            (file.header, options.transpose) = (file.header.transposed()?, false);
+        }
         Ok(Self {
             name,
-            options: options.clone(),
+            options,
             limits,
             body,
         })
@@ -101,22 +110,23 @@ impl Input {
     /// The type that suits the entries: half precision becomes `f32`; integers, booleans and real
     /// numbers in text become `f64`.
     pub fn scalar_type(&self) -> ScalarType {
-        self.body.outline().scalar_type
+        self.outline().scalar_type
     }
 
     /// The rows of the whole matrix. A table does not say.
     pub fn nrows(&self) -> Option<usize> {
-        (self.format() != Format::Table).then(|| self.body.outline().rows)
+        (self.format() != Format::Table).then(|| self.outline().rows)
     }
 
-    /// The columns of the file's matrix; for a table, the chosen ones, without the target.
+    /// The columns of the file's matrix; for a table, the chosen ones, without the target. A
+    /// category counts as one until its levels are known, and a transposed table has none so far.
     pub fn ncols(&self) -> usize {
-        self.body.outline().columns
+        self.outline().columns
     }
 
     /// Whether it will be read as [`Matrix::Sparse`](crate::Matrix::Sparse).
     pub fn is_sparse(&self) -> bool {
-        self.body.outline().entries.is_some()
+        self.outline().entries.is_some()
     }
 
     /// Whether a [`StreamedMatrix`](crate::StreamedMatrix) can read it: an uncompressed `.npy` file.
@@ -126,7 +136,7 @@ impl Input {
 
     /// The bytes that the whole matrix takes in memory, in its own type. A table does not say.
     pub fn memory_bytes(&self) -> Option<u64> {
-        let outline = self.body.outline();
+        let outline = self.outline();
         let (rows, size) = (self.nrows()? as u128, outline.scalar_type.bytes() as u128);
         let bytes = match outline.entries {
             Some(entries) => entries as u128 * (size + 4) + (rows + 1) * 8,
@@ -148,17 +158,43 @@ impl Input {
     /// one block and a few megabytes of text for each thread, however long the table is.
     ///
     /// # Errors
-    /// If the input is not a table, `height` is zero, or [`Reader::rows`] was set.
+    /// If the input is not a table, `height` is zero, or [`Reader::rows`], [`Reader::weights`] or
+    /// [`Reader::transpose`] was set; and if it has categories but no [`Reader::schema`], since their
+    /// levels are known only at the end.
     pub fn row_blocks(self, height: usize) -> Result<RowBlocks> {
         let error = match self.body {
             _ if height == 0 => Error::invalid_option("a block must have at least one row"),
             _ if self.options.rows.is_some() => {
                 Error::invalid_option("a table is read either in blocks or by a range of rows")
             }
+            _ if self.options.transpose || self.options.wanted.weights.is_some() => {
+                Error::unsupported(
+                    "a table that is read in blocks cannot be transposed, or give weights",
+                )
+            }
+            _ if self.options.wanted.schema.is_none()
+                && !self.options.wanted.categorical.is_empty() =>
+            {
+                Error::unsupported(
+                    "categories are read in blocks only once a schema has their levels",
+                )
+            }
             Body::Table(table) => return Ok(RowBlocks::new(*table, self.name, height)),
             _ => Error::unsupported("only a table can be read in one pass, block by block"),
         };
         Err(error.in_file(self.name))
+    }
+
+    fn outline(&self) -> Outline {
+        let outline = self.body.outline();
+        match self.options.transpose {
+            true => Outline {
+                rows: outline.columns,
+                columns: outline.rows,
+                ..outline
+            },
+            false => outline,
+        }
     }
 
     /// Not generic, so that the readers are compiled here and not in every caller.
@@ -212,16 +248,31 @@ impl Body {
     fn read<T: Scalar>(self, options: &Reader, limits: Limits) -> Result<Box<dyn Any>> {
         let outline = self.outline();
         outline.scalar_type.require_readable_as::<T>()?;
-        let rows = || rows_within(options.rows.as_ref(), outline.rows);
+        let kept = options.rows.as_ref().filter(|_| !options.transpose);
+        let rows = || rows_within(kept, outline.rows);
+        let is_table = matches!(self, Self::Table(_));
+        // What is left to choose, once a table has chosen among its own columns.
+        let wanted = match &self {
+            Self::Table(table) => table.wanted_later().clone(),
+            _ => options.wanted.clone(),
+        };
+        wanted.require_no_text()?;
         let whole: Loaded<T> = match self {
             Self::Npy(file) => file.read(rows()?, limits)?,
             Self::Npz(file) => file.read(rows()?, limits)?,
             Self::Market(file) => file.read(rows()?, limits)?,
-            Self::Table(table) => {
-                return Ok(Box::new(table.read::<T>(options.rows.as_ref(), limits)?));
-            }
+            Self::Table(table) => table.read(kept, limits)?,
         };
-        Ok(Box::new(selection::narrow(whole, &options.wanted, limits)?))
+        Ok(Box::new(match options.transpose {
+            true => transposed(
+                whole,
+                &wanted,
+                is_table && options.drop_missing,
+                options,
+                limits,
+            )?,
+            false => selection::narrow(whole, &wanted, limits)?,
+        }))
     }
 }
 

@@ -3,14 +3,19 @@
 use ndarray::Array1;
 use sketch_core::Storage;
 
-use crate::{Matrix, Note, Scalar};
+use crate::selection::Selection;
+use crate::{Matrix, Note, Scalar, Schema};
 
 /// What was read from a file. It is an [`Operator`](crate::Operator), as its matrix is.
 #[derive(Debug, Clone)]
 pub struct Loaded<T> {
     pub(crate) matrix: Matrix<T>,
     pub(crate) target: Option<Array1<T>>,
+    pub(crate) weights: Option<Array1<f64>>,
     pub(crate) labels: Labels,
+    pub(crate) row_labels: Option<Vec<String>>,
+    /// Only if there are categories.
+    pub(crate) schema: Option<Schema>,
     pub(crate) notes: Vec<Note>,
     pub(crate) total_rows: usize,
     pub(crate) dropped_rows: Vec<usize>,
@@ -22,6 +27,22 @@ pub struct Loaded<T> {
 pub(crate) struct Labels {
     pub(crate) columns: Option<Vec<String>>,
     pub(crate) target: Option<String>,
+    /// That of the column that labels the rows.
+    pub(crate) rows: Option<String>,
+    pub(crate) has_header: bool,
+}
+
+impl Labels {
+    /// `names` are those of all columns, and empty if there are none.
+    pub(crate) fn of(selection: &Selection, names: &[String]) -> Self {
+        let name = |&column: &usize| names.get(column).cloned();
+        Self {
+            columns: selection.columns.iter().map(name).collect(),
+            target: selection.target.as_ref().and_then(name),
+            rows: selection.labels.as_ref().and_then(name),
+            has_header: !names.is_empty(),
+        }
+    }
 }
 
 impl<T: Scalar> Loaded<T> {
@@ -29,7 +50,10 @@ impl<T: Scalar> Loaded<T> {
         Self {
             matrix,
             target: None,
+            weights: None,
             labels: Labels::default(),
+            row_labels: None,
+            schema: None,
             notes,
             total_rows,
             dropped_rows: Vec::new(),
@@ -52,7 +76,35 @@ impl<T: Scalar> Loaded<T> {
         self.target.as_ref()
     }
 
-    /// The name of each column of the matrix, if the file has a header.
+    /// The column named by [`Reader::weights`](crate::Reader::weights).
+    pub fn weights(&self) -> Option<&Array1<f64>> {
+        self.weights.as_ref()
+    }
+
+    /// The label of each row of the whole matrix, if the file has any and they were
+    /// [kept](crate::Reader::keep_labels).
+    pub fn row_labels(&self) -> Option<&[String]> {
+        self.row_labels.as_deref()
+    }
+
+    /// The name of the column named by [`Reader::labels`](crate::Reader::labels).
+    pub fn label_name(&self) -> Option<&str> {
+        self.labels.rows.as_deref()
+    }
+
+    /// The variables that the columns come from.
+    pub fn schema(&self) -> Schema {
+        let numeric = || Schema::numeric(self.matrix.dim().1, self.labels.columns.clone());
+        self.schema.clone().unwrap_or_else(numeric)
+    }
+
+    /// Whether the file names its columns. If not, a [schema](crate::Reader::schema)'s were matched
+    /// by their order.
+    pub fn has_header(&self) -> bool {
+        self.labels.has_header
+    }
+
+    /// The name of each column of the matrix, if the file has a header or categories.
     pub fn column_names(&self) -> Option<&[String]> {
         self.labels.columns.as_deref()
     }

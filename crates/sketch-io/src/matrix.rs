@@ -14,7 +14,7 @@ pub type SparseMatrix<T> = sprs::CsMatI<T, u32, usize>;
 pub enum Matrix<T> {
     /// Row-major or column-major, as the file was.
     Dense(Array2<T>),
-    /// CSR.
+    /// CSR; but CSC if it was read [transposed](crate::Reader::transpose) with all of its columns.
     Sparse(SparseMatrix<T>),
 }
 

@@ -1,5 +1,9 @@
 //! Keeping some columns of a dense block, in place.
 
+use ndarray::{Array2, ShapeBuilder};
+
+use crate::{Error, Result};
+
 /// Moves the chosen columns, in their order, to the start of a block's entries.
 #[derive(Debug)]
 pub(crate) struct Picker {
@@ -39,6 +43,17 @@ impl Picker {
 
     pub(crate) fn kept(&self) -> usize {
         self.kept
+    }
+
+    /// With no copy, which would double the memory. The readers leave no gaps in a matrix.
+    pub(crate) fn narrowed<T: Copy>(&self, dense: Array2<T>) -> Result<Array2<T>> {
+        let (rows, is_column_major) = (dense.nrows(), !dense.is_standard_layout());
+        let mut entries = dense.into_raw_vec_and_offset().0;
+        self.compact(&mut entries, is_column_major);
+        entries.truncate(rows * self.kept);
+        entries.shrink_to_fit();
+        Array2::from_shape_vec((rows, self.kept).set_f(is_column_major), entries)
+            .map_err(|error| Error::too_large(error.to_string()))
     }
 
     /// Afterwards `block` starts with the narrower matrix, in the same order of storage.

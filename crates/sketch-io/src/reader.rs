@@ -6,7 +6,7 @@ use std::path::Path;
 
 use crate::limits::Limits;
 use crate::selection::Wanted;
-use crate::{DecimalMark, Error, Input, Loaded, Result, Scalar, Separator, StreamedMatrix};
+use crate::{DecimalMark, Error, Input, Loaded, Result, Scalar, Schema, Separator, StreamedMatrix};
 
 /// Reads the matrix in a file, with entries converted to `T`.
 ///
@@ -22,8 +22,9 @@ pub fn read<T: Scalar>(path: impl AsRef<Path>) -> Result<Loaded<T>> {
 
 /// Reads matrices, with options. What is not set is told from the file.
 ///
-/// Columns are given by name or by number, from 1. Names match despite letter case and padding
-/// when that is unambiguous. Options that describe text are ignored for other formats.
+/// Columns are given by name or by number, from 1, and in lists also by a range such as `2-13`.
+/// Names match despite letter case and padding when that is unambiguous.
+/// Options that describe text are ignored for other formats.
 ///
 /// ```
 /// use sketch_io::{Reader, ndarray::array};
@@ -40,6 +41,9 @@ pub fn read<T: Scalar>(path: impl AsRef<Path>) -> Result<Loaded<T>> {
 pub struct Reader {
     pub(crate) wanted: Wanted,
     pub(crate) drop_missing: bool,
+    pub(crate) drop_first_level: bool,
+    pub(crate) keep_labels: Option<bool>,
+    pub(crate) transpose: bool,
     pub(crate) separator: Option<Separator>,
     pub(crate) decimal: Option<DecimalMark>,
     pub(crate) header: Option<bool>,
@@ -70,6 +74,58 @@ impl Reader {
     /// Moves this column out of the matrix, into [`Loaded::target`].
     pub fn target(mut self, name: impl Into<String>) -> Self {
         self.wanted.target = Some(name.into());
+        self
+    }
+
+    /// Moves this column out of the matrix, into [`Loaded::weights`].
+    pub fn weights(mut self, name: impl Into<String>) -> Self {
+        self.wanted.weights = Some(name.into());
+        self
+    }
+
+    /// Moves this column of a table out of the matrix, into [`Loaded::row_labels`], as text.
+    pub fn labels(mut self, name: impl Into<String>) -> Self {
+        self.wanted.labels = Some(name.into());
+        self
+    }
+
+    /// Whether to keep the rows' labels: those of the column named by [`Reader::labels`], or else of
+    /// a table's index. By default only a named column is kept, and a transposed table's header.
+    pub fn keep_labels(mut self, keep: bool) -> Self {
+        self.keep_labels = Some(keep);
+        self
+    }
+
+    /// Turns each of these columns of a table into indicators, in its place: one for each level, named
+    /// `column=level`. Levels are sorted as numbers if all are, and else as text. The matrix is
+    /// sparse if that leaves at most an eighth of it filled.
+    ///
+    /// A blank cell is missing. `NA` and its like are levels, unless rows are
+    /// [dropped](Reader::drop_missing); `None`, `-`, `.` and anything in quotes always are.
+    pub fn categorical(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.wanted.categorical = names.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Gives each category's first level no column, as a regression with an intercept needs.
+    pub fn drop_first_level(mut self, drop: bool) -> Self {
+        self.drop_first_level = drop;
+        self
+    }
+
+    /// Reads rows into the columns of an earlier matrix. Variables match by name, in any order, and
+    /// all others are ignored; a missing one or a new level is an error. If either side has no names,
+    /// the chosen columns match by their order.
+    pub fn schema(mut self, schema: Schema) -> Self {
+        self.wanted.schema = Some(schema);
+        self
+    }
+
+    /// Takes the file's columns as the rows, with no copy. The other options then speak of the
+    /// transposed matrix, whose columns have a table's row labels for names. Only
+    /// [`labels`](Reader::labels), and names that are in a table's header, mean the file's columns.
+    pub fn transpose(mut self, transpose: bool) -> Self {
+        self.transpose = transpose;
         self
     }
 
@@ -110,7 +166,8 @@ impl Reader {
     }
 
     /// Keeps only these rows, counted from 0 after any were dropped. An `.npy` file is read only
-    /// there; other formats are read through, and memory is taken only for these rows.
+    /// there; other formats are read through, and memory is taken only for these rows, unless
+    /// they are transposed.
     pub fn rows(mut self, rows: Range<usize>) -> Self {
         self.rows = Some(rows);
         self
@@ -158,8 +215,8 @@ impl Reader {
         paths: impl IntoIterator<Item = impl AsRef<Path>>,
         memory: u64,
     ) -> Result<StreamedMatrix<T>> {
-        let files =
-            StreamedMatrix::open(paths, memory)?.with_columns(&self.wanted, self.limits())?;
+        let files = StreamedMatrix::open_as(paths, memory, self.transpose)?;
+        let files = files.with_columns(&self.wanted, self.limits())?;
         let rows = rows_within(self.rows.as_ref(), files.total_rows())?;
         files.with_rows(rows)
     }
@@ -169,7 +226,7 @@ impl Reader {
     /// # Errors
     /// As [`Reader::read`].
     pub fn count_rows(&self, path: impl AsRef<Path>) -> Result<usize> {
-        let input = self.clone().rows(0..0).open(path)?;
+        let input = self.clone().rows(0..0).keep_labels(false).open(path)?;
         match input.nrows() {
             Some(rows) => Ok(rows),
             None => Ok(input.read::<f64>()?.total_rows()),

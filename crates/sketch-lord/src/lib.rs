@@ -26,8 +26,8 @@ pub use options::{Lord, Method, decompose};
 pub use proximal::{Loss, Proximal, Start};
 
 pub use sketch_core::{
-    Columns, Complex, Complex32, Complex64, Error, FnOperator, Observer, Operator, Products,
-    Progress, Real, Result, Scalar, Seed, ndarray, sprs,
+    Columns, Complex, Complex32, Complex64, Error, Float, FnOperator, Observer, Operator, Products,
+    Progress, Real, Result, Scalar, Seed, ndarray, sprs, with_observer,
 };
 pub use sketch_lowrank::{LowRank, Recovery};
 

@@ -8,7 +8,7 @@
 //! - `|aⱼ*r| ≤ η‖aⱼ‖(‖r‖ + Σ‖aₖ‖|xₖ|)` for every column, which holds if changing each column by a
 //!   share `η` of its own length makes `x` exact.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Ix2, array};
 use sketch_balance::Preconditioner;
@@ -20,6 +20,7 @@ use crate::backward_error::BackwardError;
 use crate::design::{Design, Point};
 use crate::fit::Summary;
 use crate::lp::long_norm;
+use crate::r_squared::{r_squared, r_squared_in_norm};
 use crate::shortest::{allowance, scaled_length};
 use crate::targets::{Restored, Targets, divided};
 
@@ -37,7 +38,7 @@ pub(crate) struct Candidate<T: Scalar> {
     /// Of the design, with the ridge.
     pub(crate) column_norms: Vec<f64>,
     /// Of a tall matrix in the user's units, which gives the backward error in them.
-    pub(crate) preconditioner: Option<Rc<Preconditioner<T>>>,
+    pub(crate) preconditioner: Option<Arc<Preconditioner<T>>>,
     /// Whether it fails whatever its estimate says, as when a sketch lost rank.
     pub(crate) is_spoilt: bool,
 }
@@ -69,10 +70,14 @@ pub(crate) fn check<T: Scalar>(
     let (b, shifts, p) = (targets.view(), design.shifts(), candidate.summary.norm);
     let restored = targets.restore(&candidate.solution, &shifts)?;
     let ones = design.constant_norm()?;
+    let alone = match (design.intercept, p) {
+        (false, 2.0) => targets.norms.clone(),
+        _ => intercept_alone(design, b, p)?,
+    };
     let points = match std::mem::replace(&mut candidate.evidence, Evidence::Estimated) {
         Evidence::Estimated => {
             candidate.summary.passes = design.passes();
-            return Ok(check_unseen(candidate, restored, targets, ones));
+            return Ok(check_unseen(candidate, restored, targets, ones, &alone));
         }
         Evidence::Measured(points) => Some(points),
         Evidence::Unmeasured if p == 2.0 => Some(design.measure(&candidate.solution, b)?),
@@ -86,7 +91,7 @@ pub(crate) fn check<T: Scalar>(
         None => find_powers(&mut candidate, &restored, design, b)?,
     };
 
-    let surplus = surplus_over_intercept(&findings, design, targets, p)?;
+    let surplus = surplus_over_intercept(&findings, &alone, design, targets, p)?;
     let correlation = findings
         .iter()
         .map(|finding| finding.correlation)
@@ -101,9 +106,12 @@ pub(crate) fn check<T: Scalar>(
         .iter()
         .map(|finding| finding.residual_norm)
         .collect();
+    if p == 2.0 {
+        summary.r_squared = r_squared(&summary.residual_norms, &alone);
+    }
     summary.passes = design.passes();
     candidate.is_spoilt |= surplus > summary.tolerance;
-    let mut fit = conclude(&candidate, restored.solution, targets);
+    let mut fit = judged(&candidate, restored.solution, targets);
 
     let is_shifted = shifts
         .iter()
@@ -131,15 +139,12 @@ pub(crate) fn check<T: Scalar>(
 /// rounding of `b` itself is an excuse here, and not that of a huge `x`.
 fn surplus_over_intercept<T: Scalar>(
     findings: &[Finding],
+    alone: &[f64],
     design: &Design<'_, T>,
     targets: &Targets<'_, T>,
     p: f64,
 ) -> Result<f64> {
     let ones = design.constant_norm()?;
-    let alone = match (design.intercept, p) {
-        (false, 2.0) => targets.norms.clone(),
-        _ => intercept_alone(design, targets.view(), p)?,
-    };
     let surplus = |(column, finding): (usize, &Finding)| {
         let shift = targets
             .shifts
@@ -152,12 +157,14 @@ fn surplus_over_intercept<T: Scalar>(
     Ok(findings.iter().enumerate().map(surplus).fold(0.0, f64::max))
 }
 
-/// The verdict when the matrix cannot be read again. `ones` is the norm of the column of ones.
+/// The verdict when the matrix cannot be read again. `ones` is the norm of the column of ones, and
+/// `alone` holds the residual norms of the intercept alone.
 pub(crate) fn check_unseen<T: Scalar>(
     mut candidate: Candidate<T>,
     restored: Restored<T>,
     targets: &Targets<'_, T>,
     ones: f64,
+    alone: &[f64],
 ) -> Fit<T, Ix2> {
     for (norm, slip) in candidate
         .summary
@@ -167,10 +174,11 @@ pub(crate) fn check_unseen<T: Scalar>(
     {
         *norm = norm.hypot(slip.norm() * ones);
     }
-    conclude(&candidate, restored.solution, targets)
+    candidate.summary.r_squared = r_squared(&candidate.summary.residual_norms, alone);
+    judged(&candidate, restored.solution, targets)
 }
 
-fn conclude<T: Scalar>(
+fn judged<T: Scalar>(
     candidate: &Candidate<T>,
     solution: Array2<T>,
     targets: &Targets<'_, T>,
@@ -178,6 +186,7 @@ fn conclude<T: Scalar>(
     let mut summary = candidate.summary.clone();
     let error = summary.excess_residual.unwrap_or(summary.backward_error);
     summary.converged = error <= summary.tolerance && !candidate.is_spoilt;
+    summary.has_intercept = !targets.shifts.is_empty();
     summary.coefficient_error = coefficient_error(candidate);
     let norms = summary.residual_norms.iter_mut();
     norms
@@ -237,10 +246,10 @@ fn find_powers<T: Scalar>(
         design.constant_column(),
     );
     let spread = spread(design, p);
-    let residuals = &b - &design.times(&candidate.solution)?;
+    let mut residuals = &b - &design.times(&candidate.solution)?;
     let (summary, mut findings) = (&mut candidate.summary, Vec::new());
     let excess = summary.excess_residual.unwrap_or(f64::INFINITY);
-    for (column, residual) in residuals.columns().into_iter().enumerate() {
+    for (column, mut residual) in residuals.columns_mut().into_iter().enumerate() {
         let measured = long_norm(share, &residual, p)?;
         let terms = sum_of_terms(candidate.solution.column(column), &candidate.column_norms);
         let shortening = allowance(
@@ -254,14 +263,15 @@ fn find_powers<T: Scalar>(
         summary.excess_residual = summary
             .excess_residual
             .map(|most| most.max(unexplained / bound - 1.0));
-        let slip = &ones.column(0) * restored.slips[column].convert::<T>();
-        let residual_norm = long_norm(share, &(&residual - &slip), p)?;
+        residual.scaled_add(-restored.slips[column].convert::<T>(), &ones.column(0));
+        let residual_norm = long_norm(share, &residual, p)?;
         findings.push(Finding {
             residual_norm,
             stacked_norm: residual_norm,
             correlation: 0.0,
         });
     }
+    summary.r_squared = r_squared_in_norm(design, b, residuals.view(), p)?;
     Ok(findings)
 }
 

@@ -1,6 +1,6 @@
 //! Least squares from end to end.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use ndarray::{Array2, ArrayView2, Ix2};
 use sketch_balance::Preconditioner;
@@ -9,6 +9,7 @@ use sketch_core::{Error, Operator, Products, Result, Scalar};
 use crate::cgnr::Cgnr;
 use crate::check::{Candidate, check};
 use crate::design::Design;
+use crate::inference::infer;
 use crate::iterative::{Iterative, Underdetermined};
 use crate::plan::{Plan, Request, Rung, ladder, plan};
 use crate::refinement::Levels;
@@ -32,7 +33,24 @@ pub(crate) fn solve<T: Scalar>(
         (_, true) => solve_accurately(options, &design, targets.view()),
         (_, false) => lp::solve_whole(options, &design, targets.view()),
     }?;
-    check(candidate, &design, &targets)
+    conclude(options, candidate, &design, &targets)
+}
+
+/// The verdict, and any standard errors.
+pub(crate) fn conclude<T: Scalar>(
+    options: &LeastSquares<T>,
+    candidate: Candidate<T>,
+    design: &Design<'_, T>,
+    targets: &Targets<'_, T>,
+) -> Result<Fit<T, Ix2>> {
+    let inference = options
+        .standard_errors
+        .map(|kind| infer(kind, options, &candidate, design, targets))
+        .transpose()?;
+    Ok(Fit {
+        inference: inference.map(Box::new),
+        ..check(candidate, design, targets)?
+    })
 }
 
 /// Least squares to full accuracy, by the cheapest preconditioner that works.
@@ -78,20 +96,20 @@ pub(crate) fn solve_as_planned<T: Scalar>(
 }
 
 /// A design made ready for right-hand sides.
-pub(crate) enum Solver<'a, T: Scalar> {
+pub(crate) enum Solver<T: Scalar> {
     /// With its preconditioner in the user's units.
-    Tall(Box<Tall<T>>, Rc<Preconditioner<T>>),
-    Wide(Box<Wide<'a, T>>),
+    Tall(Box<Tall<T>>, Arc<Preconditioner<T>>),
+    Wide(Box<Wide<T>>),
     Iterative(Box<Iterative<T>>),
     Cgnr(Box<Cgnr<T>>),
     Underdetermined(Box<Underdetermined<T>>),
 }
 
-impl<'a, T: Scalar> Solver<'a, T> {
+impl<T: Scalar> Solver<T> {
     /// With `b`, it may be used for that right-hand side only.
     pub(crate) fn factor(
         options: &LeastSquares<T>,
-        design: &Design<'a, T>,
+        design: &Design<'_, T>,
         plan: Plan,
         b: Option<ArrayView2<'_, T>>,
     ) -> Result<Self> {
@@ -105,7 +123,7 @@ impl<'a, T: Scalar> Solver<'a, T> {
     /// As [`factor`](Self::factor), or `None` if the design proves too hard for this rung.
     pub(crate) fn on_rung(
         options: &LeastSquares<T>,
-        design: &Design<'a, T>,
+        design: &Design<'_, T>,
         rung: Rung,
         b: Option<ArrayView2<'_, T>>,
     ) -> Result<Option<Self>> {
@@ -148,7 +166,7 @@ impl<'a, T: Scalar> Solver<'a, T> {
             Self::Tall(tall, preconditioner) => {
                 tall.refine(options, design, start, b, preconditioner.clone())
             }
-            Self::Wide(wide) => wide.refine(options, start, b),
+            Self::Wide(wide) => wide.refine(options, design, start, b),
             Self::Iterative(iterative) => iterative.refine(options, design, start, b),
             Self::Cgnr(cgnr) => cgnr.refine(options, design, start, b),
             Self::Underdetermined(wide) => wide.refine(design, start, b),

@@ -1,6 +1,6 @@
 //! What a small stand-in for a tall design tells: its rank, a preconditioner, and a first answer.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use ndarray::{Array2, ArrayRef2, ArrayView2, Axis, concatenate, s};
 use sketch_balance::{NullSpace, Preconditioner, Revealed};
@@ -25,7 +25,7 @@ pub(crate) const WEAK_RIDGE: f64 = 1e-3;
 
 /// All of it is for the standardised design.
 pub(crate) struct Factor<T: Scalar> {
-    pub(crate) preconditioner: Rc<Preconditioner<T>>,
+    pub(crate) preconditioner: Arc<Preconditioner<T>>,
     /// The penalty that goes with the preconditioner.
     pub(crate) penalty: Penalty<T>,
     /// As in [`Revealed`].
@@ -95,7 +95,7 @@ impl<T: Scalar> Factor<T> {
 
     fn plain(options: &LeastSquares<T>, revealed: Revealed<T>) -> Self {
         Self {
-            preconditioner: Rc::new(revealed.preconditioner),
+            preconditioner: Arc::new(revealed.preconditioner),
             penalty: Penalty::new(options.ridge_term()),
             inverse_norm: revealed.inverse_norm,
             dropped: revealed.dropped,
@@ -128,7 +128,7 @@ impl<T: Scalar> Factor<T> {
         };
         let penalty = Penalty {
             ridge,
-            projector: Some(Rc::new(projector)),
+            projector: Some(Arc::new(projector)),
         };
         let units = as_column::<T>(stacked_norms.iter().copied());
         let null_rows = to_adjoint(&(null * &units * &units));
@@ -143,7 +143,7 @@ impl<T: Scalar> Factor<T> {
         }
         let longest = stacked_norms.iter().copied().fold(0.0, f64::max);
         Ok(Some(Self {
-            preconditioner: Rc::new(Preconditioner::from_parts(stacked, norms.to_vec(), None)),
+            preconditioner: Arc::new(Preconditioner::from_parts(stacked, norms.to_vec(), None)),
             penalty,
             inverse_norm: data.inverse_norm.min(longest / ridge.weight.sqrt()),
             dropped: data.dropped,
@@ -222,6 +222,16 @@ impl<T: Scalar> Factor<T> {
         self.null_space.is_some()
     }
 
+    pub(crate) fn null_space(&self) -> Option<&NullSpace<T>> {
+        self.null_space.as_ref()
+    }
+
+    /// The preconditioner's directions that null rows hold, and neither the data nor the ridge.
+    pub(crate) fn held_directions(&self) -> usize {
+        let weak_ridge = self.weak_ridge.as_ref();
+        weak_ridge.map_or(0, |weak| weak.null_rows.nrows())
+    }
+
     /// Moves each solution to the shortest that keeps its fit, and says whether all got there.
     pub(crate) fn shorten(&self, solution: &mut Array2<T>, residual_norms: &[f64]) -> bool {
         self.shorten_with(solution, residual_norms, None)
@@ -271,10 +281,10 @@ impl<T: Scalar> Factor<T> {
     }
 
     /// The preconditioner of the user's matrix `[1 A]`, which is the design times `[1 shiftᵀ; 0 I]`.
-    pub(crate) fn in_user_units(&self, shifts: &[T]) -> Result<Rc<Preconditioner<T>>> {
+    pub(crate) fn in_user_units(&self, shifts: &[T]) -> Result<Arc<Preconditioner<T>>> {
         match self.null_space.is_none() && shifts.iter().all(T::is_zero) {
             true => Ok(self.preconditioner.clone()),
-            false => self.unshifted(shifts).map(Rc::new),
+            false => self.unshifted(shifts).map(Arc::new),
         }
     }
 
@@ -336,7 +346,7 @@ impl<T: Scalar> Factor<T> {
 
 /// What a unit move along the null space can cost the fit, given the singular value that was
 /// `dropped` as a share of the Frobenius norm. Columns were scaled only to within a factor of 2.
-fn null_value<T: Scalar>(dropped: f64, unknowns: usize) -> f64 {
+pub(crate) fn null_value<T: Scalar>(dropped: f64, unknowns: usize) -> f64 {
     (2.0 * dropped * (unknowns as f64).sqrt()).max(T::EPSILON)
 }
 

@@ -1,15 +1,16 @@
 //! An answer, and how good it is.
 
-use ndarray::{Array, Array2, Dimension, Ix1, Ix2};
-use sketch_core::Columns;
+use ndarray::{Array, Array2, ArrayRef, ArrayView, ArrayView1, Axis, Dimension, Ix1, Ix2, Slice};
+use sketch_core::{Columns, Operator, Result, Scalar, require};
 
-use crate::Method;
+use crate::{Inference, LinearModel, Method};
 
 /// The answer to a regression. It is a vector for a vector `b`, and a matrix for a matrix.
 #[derive(Debug, Clone)]
 pub struct Fit<T, D: Dimension = Ix1> {
     pub(crate) solution: Array<T, D>,
     pub(crate) summary: Summary,
+    pub(crate) inference: Option<Box<Inference<D>>>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -17,6 +18,8 @@ pub(crate) struct Summary {
     pub(crate) method: Method,
     pub(crate) norm: f64,
     pub(crate) residual_norms: Vec<f64>,
+    pub(crate) r_squared: Vec<f64>,
+    pub(crate) has_intercept: bool,
     pub(crate) backward_error: f64,
     pub(crate) excess_residual: Option<f64>,
     pub(crate) tolerance: f64,
@@ -46,14 +49,84 @@ impl Summary {
 
 impl<T> Fit<T, Ix2> {
     pub(crate) fn new(solution: Array2<T>, summary: Summary) -> Self {
-        Self { solution, summary }
+        Self {
+            solution,
+            summary,
+            inference: None,
+        }
     }
 
     pub(crate) fn shaped<D: Columns>(self) -> Fit<T, D> {
         Fit {
             solution: D::from_matrix(self.solution),
             summary: self.summary,
+            inference: self.inference.map(|inference| Box::new(inference.shaped())),
         }
+    }
+
+    /// The intercept of each right-hand side, if one was fitted.
+    pub fn intercept(&self) -> Option<ArrayView1<'_, T>> {
+        self.summary.has_intercept.then(|| self.solution.row(0))
+    }
+
+    /// R² for each right-hand side, as for a vector.
+    pub fn r_squared(&self) -> &[f64] {
+        &self.summary.r_squared
+    }
+}
+
+impl<T: Copy> Fit<T, Ix1> {
+    /// The intercept, if one was fitted.
+    pub fn intercept(&self) -> Option<T> {
+        self.summary.has_intercept.then(|| self.solution[0])
+    }
+
+    /// `1 − Σwᵢ|rᵢ|²/Σwᵢ|bᵢ − c|²`, in squares whatever the norm. With an intercept `c` is the
+    /// weighted mean, and without one it is zero, as in R. It is NaN if the divisor is zero, and an
+    /// estimate where the [residual norm](Self::residual_norm) is one.
+    pub fn r_squared(&self) -> f64 {
+        self.summary.r_squared[0]
+    }
+}
+
+impl<T: Scalar, D: Columns> Fit<T, D> {
+    /// The coefficients of `A`'s columns, without the intercept.
+    pub fn slopes(&self) -> ArrayView<'_, T, D> {
+        let first = usize::from(self.summary.has_intercept);
+        self.solution.slice_axis(Axis(0), Slice::from(first..))
+    }
+
+    /// The coefficients alone, as a model to keep.
+    pub fn model(&self) -> LinearModel<T, D> {
+        LinearModel::of_solution(&self.solution, self.summary.has_intercept)
+    }
+
+    /// [`LinearModel::predict`]. For the rows that were fitted, these are the fitted values.
+    ///
+    /// # Errors
+    /// As [`LinearModel::predict`].
+    pub fn predict<A: Operator<Elem = T> + ?Sized>(&self, a: &A) -> Result<Array<T, D>> {
+        self.model().predict(a)
+    }
+
+    /// `b` less the [predictions](Self::predict) for `a`, without weights.
+    ///
+    /// # Errors
+    /// As [`LinearModel::predict`], and if `b` has another shape than they have.
+    pub fn residuals<A: Operator<Elem = T> + ?Sized>(
+        &self,
+        a: &A,
+        b: &ArrayRef<T, D>,
+    ) -> Result<Array<T, D>> {
+        let (fitted, b) = (self.predict(a)?, D::as_matrix(b.view()));
+        let fitted = D::as_matrix(fitted.view());
+        require::length(
+            "the length of the right-hand side",
+            fitted.nrows(),
+            b.nrows(),
+        )?;
+        require::length("the number of right-hand sides", fitted.ncols(), b.ncols())?;
+        Ok(D::from_matrix(&b - &fitted))
     }
 }
 
@@ -66,6 +139,11 @@ impl<T, D: Dimension> Fit<T, D> {
     /// The coefficients, by value.
     pub fn into_solution(self) -> Array<T, D> {
         self.solution
+    }
+
+    /// Standard errors, t and p, if they were [asked for](crate::LeastSquares::standard_errors).
+    pub fn inference(&self) -> Option<&Inference<D>> {
+        self.inference.as_deref()
     }
 
     /// Whether the answer passed the final check, for every right-hand side. To within the

@@ -1,23 +1,25 @@
 //! The entry point, and its options.
 
+use std::fmt;
 use std::sync::Arc;
 
-use ndarray::ArrayRef;
+use ndarray::{ArrayRef, AsArray, aview1};
 use sketch_balance::Precondition;
 use sketch_core::{
-    Columns, Distribution, Error, Monitor, Observer, Operator, Products, Result, Scalar, Seed,
-    SparseSign, require,
+    Columns, Distribution, Error, Monitor, Observer, Operator, Products, Real, Result, Scalar,
+    Seed, SparseSign, require,
 };
 
 use crate::design::Design;
 use crate::plan::{Plan, Request};
 use crate::ridge::Ridge;
-use crate::{Fit, Method, OnePassSketch, Prepared, Sampling, driver, lp};
+use crate::{Fit, Method, OnePassSketch, Sampling, StandardErrors, driver, lp};
 
 /// Minimises `‖b − Ax‖₂`, as accurately as Householder QR. [`LeastSquares`] has the options.
 ///
 /// `a` is any m × n [`Operator`], and is not copied. `b` is a vector of length m, or a matrix with
 /// one right-hand side in each column. If many `x` fit equally well, the shortest is returned.
+/// For a slice, see [`LeastSquares::solve_slice`].
 ///
 /// The backward error is refined to about machine epsilon, and the [`Fit`] says if it was not
 /// (Epperly, Meier and Nakatsukasa, "Fast randomized least-squares solvers can be just as accurate
@@ -61,7 +63,8 @@ pub struct LeastSquares<T: Scalar> {
     pub(crate) method: Method,
     pub(crate) intercept: bool,
     pub(crate) ridge: f64,
-    pub(crate) weights: Option<Arc<[f64]>>,
+    pub(crate) weights: Option<Weights>,
+    pub(crate) standard_errors: Option<StandardErrors>,
     pub(crate) norm: f64,
     pub(crate) tolerance: Option<f64>,
     pub(crate) max_iterations: Option<usize>,
@@ -74,6 +77,16 @@ pub struct LeastSquares<T: Scalar> {
     pub(crate) measure: Option<bool>,
     pub(crate) memory: Option<usize>,
     pub(crate) monitor: Monitor,
+}
+
+/// They print as their number.
+#[derive(Clone)]
+pub(crate) struct Weights(pub(crate) Arc<[f64]>);
+
+impl fmt::Debug for Weights {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "[{} weights]", self.0.len())
+    }
 }
 
 impl<T: Scalar> Default for LeastSquares<T> {
@@ -90,6 +103,7 @@ impl<T: Scalar> LeastSquares<T> {
             intercept: false,
             ridge: 0.0,
             weights: None,
+            standard_errors: None,
             norm: 2.0,
             tolerance: None,
             max_iterations: None,
@@ -124,7 +138,23 @@ impl<T: Scalar> LeastSquares<T> {
     /// A weight `wᵢ ≥ 0` for each row that this process holds. A weight of 2 counts a row twice.
     pub fn weights(self, weights: impl IntoIterator<Item = f64>) -> Self {
         Self {
-            weights: Some(weights.into_iter().collect()),
+            weights: Some(Weights(weights.into_iter().collect())),
+            ..self
+        }
+    }
+
+    /// [`weights`](Self::weights) from a borrowed slice, `Vec` or array, of `f32` or `f64`.
+    pub fn weighted_by<'w, R: Real>(self, weights: impl AsArray<'w, R>) -> Self {
+        self.weights(weights.into().iter().map(|weight| weight.as_f64()))
+    }
+
+    /// Also finds standard errors, t and p, for [`Fit::inference`]. They need the norm to be 2 and
+    /// no ridge. Each solve then pays for an exact factor, whatever its method: about `mn²`
+    /// operations and a few n × n matrices, and for robust errors as much again for each
+    /// right-hand side.
+    pub fn standard_errors(self, kind: StandardErrors) -> Self {
+        Self {
+            standard_errors: Some(kind),
             ..self
         }
     }
@@ -249,33 +279,26 @@ impl<T: Scalar> LeastSquares<T> {
         driver::solve(self, &a, D::as_matrix(b.view())).map(Fit::shaped)
     }
 
-    /// Factors `a` once, for right-hand sides that come later. See [`Prepared`].
+    /// [`solve`](Self::solve) for a slice or a `Vec`.
     ///
     /// # Errors
-    /// As [`solve`](Self::solve); sketch-and-solve and norms other than 2 are unsupported.
-    pub fn prepare<'a, A: Operator<Elem = T> + ?Sized>(&self, a: &'a A) -> Result<Prepared<'a, T>> {
-        self.validate()?;
-        let _awake = sketch_dense::Awake::for_this_call();
-        if self.norm != 2.0 || self.method == Method::SketchAndSolve {
-            return Err(Error::unsupported(
-                "only full-accuracy least squares can be prepared",
-            ));
-        }
-        Prepared::new(self, Design::standardise(a, self)?)
+    /// As [`solve`](Self::solve).
+    pub fn solve_slice<A: Operator<Elem = T> + ?Sized>(&self, a: &A, b: &[T]) -> Result<Fit<T>> {
+        self.solve(a, &aview1(b))
     }
 
     /// Starts sketch-and-solve on rows that arrive once, in a number that need not be known. `A`
     /// has `columns` columns, and there are `targets` right-hand sides. See [`OnePassSketch`].
     ///
     /// # Errors
-    /// If an option is out of range. Weights, norms other than 2 and families that sample rows or
+    /// If an option is out of range. Weights, standard errors, norms other than 2 and families that sample rows or
     /// do not split by rows are unsupported.
     pub fn one_pass(&self, columns: usize, targets: usize) -> Result<OnePassSketch<T>> {
         self.validate()?;
         OnePassSketch::new(self, columns, targets)
     }
 
-    fn validate(&self) -> Result<()> {
+    pub(crate) fn validate(&self) -> Result<()> {
         let Self { ridge, norm, .. } = *self;
         self.ridge_term().check::<T>()?;
         lp::check_norm(norm)?;
@@ -287,6 +310,11 @@ impl<T: Scalar> LeastSquares<T> {
                 cutoff,
                 "at least 0 and below 1",
             )?;
+        }
+        if self.standard_errors.is_some() && (ridge > 0.0 || norm != 2.0) {
+            return Err(Error::unsupported(
+                "standard errors are for plain least squares, with no ridge and no norm but 2",
+            ));
         }
         match ridge > 0.0 && norm != 2.0 {
             true => Err(Error::unsupported(format!(

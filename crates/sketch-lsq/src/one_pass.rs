@@ -9,6 +9,7 @@ use sketch_core::{
 
 use crate::check::check_unseen;
 use crate::design::Design;
+use crate::r_squared::RunningSpread;
 use crate::redraw::lost_rank;
 use crate::sketch_solve::{Small, size_for};
 use crate::targets::{Targets, require_finite_targets};
@@ -45,6 +46,7 @@ pub struct OnePassSketch<T: Scalar> {
     probe: (Sketch<T>, Array2<T>),
     /// What is taken from the columns of `A` and of `b`. The first block decides.
     shifts: Option<(Array1<T>, Array1<T>)>,
+    spreads: Vec<RunningSpread>,
     rows: usize,
 }
 
@@ -53,6 +55,11 @@ impl<T: Scalar> OnePassSketch<T> {
         if options.norm != 2.0 || options.weights.is_some() {
             return Err(Error::unsupported(
                 "rows that arrive once take no weights, and no norm but 2",
+            ));
+        }
+        if options.standard_errors.is_some() {
+            return Err(Error::unsupported(
+                "standard errors need more than one pass over the rows",
             ));
         }
         let unknowns = columns.saturating_add(usize::from(options.intercept));
@@ -100,6 +107,7 @@ impl<T: Scalar> OnePassSketch<T> {
                 try_zeros("the sketched matrix", PROBE_ROWS, unknowns)?,
             ),
             shifts: None,
+            spreads: vec![RunningSpread::default(); targets],
             rows: 0,
         })
     }
@@ -114,6 +122,20 @@ impl<T: Scalar> OnePassSketch<T> {
         b: &ArrayRef<T, D>,
     ) -> Result<()> {
         self.add(&a, D::as_matrix(b.view()))
+    }
+
+    /// [`push`](Self::push) for a block whose first row is row `offset` of the whole matrix.
+    ///
+    /// # Errors
+    /// As [`push`](Self::push); and unless the block starts just below the rows so far.
+    pub fn add_rows<A: Operator<Elem = T> + ?Sized, D: Columns>(
+        &mut self,
+        offset: usize,
+        a: &A,
+        b: &ArrayRef<T, D>,
+    ) -> Result<()> {
+        require::length("the offset of the next block", self.rows, offset)?;
+        self.push(a, b)
     }
 
     fn add(&mut self, a: &dyn Operator<Elem = T>, b: ArrayView2<'_, T>) -> Result<()> {
@@ -142,9 +164,10 @@ impl<T: Scalar> OnePassSketch<T> {
         };
         let matrix = design.sketched_rows(&self.sketch, self.rows)?;
         let probe = design.sketched_rows(&self.probe.0, self.rows)?;
-        self.targets += &self
-            .sketch
-            .apply_to_rows(self.rows, &Targets::shifted(b, &of_targets))?;
+        let shifted = Targets::shifted(b, &of_targets);
+        self.targets += &self.sketch.apply_to_rows(self.rows, &shifted)?;
+        let columns = self.spreads.iter_mut().zip(shifted.columns());
+        columns.for_each(|(spread, column)| spread.add(column));
         self.shifts = Some((design.shifts(), of_targets));
         self.matrix += &matrix;
         self.probe.1 += &probe;
@@ -184,11 +207,16 @@ impl<T: Scalar> OnePassSketch<T> {
         let mut candidate = small.solve(&self.options, &of_matrix.to_vec())?;
         candidate.summary.passes = 1;
         let restored = targets.restore(&candidate.solution, &of_matrix)?;
+        let spreads = self.spreads.iter().zip(&targets.scales);
+        let alone: Vec<f64> = spreads
+            .map(|(spread, scale)| spread.norm(self.options.intercept) / scale)
+            .collect();
         Ok(check_unseen(
             candidate,
             restored,
             &targets,
             (self.rows as f64).sqrt(),
+            &alone,
         ))
     }
 

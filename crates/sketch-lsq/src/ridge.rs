@@ -1,6 +1,6 @@
 //! The penalty `ridge·‖x‖²`, as a diagonal that is stacked under the matrix.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use ndarray::{Array, Array2, ArrayRef, ArrayRef2, Axis, Dimension, Slice};
 use sketch_core::{Result, Scalar, require};
@@ -48,7 +48,7 @@ impl Ridge {
 #[derive(Clone)]
 pub(crate) struct Penalty<T> {
     pub(crate) ridge: Ridge,
-    pub(crate) projector: Option<Rc<Projector<T>>>,
+    pub(crate) projector: Option<Arc<Projector<T>>>,
 }
 
 impl<T: Scalar> Penalty<T> {

@@ -1,6 +1,6 @@
 //! The steps for a tall design: factor it, its Gram matrix or a sketch of it, start, and refine.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use ndarray::{Array2, ArrayView2};
 use sketch_balance::Preconditioner;
@@ -150,7 +150,7 @@ impl<T: Scalar> Tall<T> {
         design: &Design<'_, T>,
         start: Array2<T>,
         b: ArrayView2<'_, T>,
-        in_user_units: Rc<Preconditioner<T>>,
+        in_user_units: Arc<Preconditioner<T>>,
     ) -> Result<Candidate<T>> {
         let projected = design.penalised_by(self.factor.penalty.clone());
         let mut refinement = Refinement::new(options, &projected, &self.factor, b.ncols());

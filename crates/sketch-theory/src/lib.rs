@@ -19,7 +19,7 @@ pub use rsvd::{Plan, Planner, Prediction, Spectrum};
 pub use sketch_core::{
     Columns, Complex, Complex32, Complex64, CountSketch, Distribution, Error, Explicit, Gaussian,
     Haar, Observer, Operator, Progress, Rademacher, Result, RowSampling, Scalar, Seed, Sketch,
-    SparseIid, SparseSign, Uniform, UnitPhase,
+    SparseIid, SparseSign, Uniform, UnitPhase, with_observer,
 };
 pub use subspace::{Quality, Subspace, coherence, distortion};
 

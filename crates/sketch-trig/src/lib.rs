@@ -11,8 +11,8 @@ pub use real_input::apply_to_real;
 pub use transform::Transform;
 
 pub use sketch_core::{
-    Complex, Complex32, Complex64, Distribution, Error, Operator, Real, Result, Scalar, Seed,
-    Sketch, ndarray,
+    Complex, Complex32, Complex64, Distribution, Error, Float, Operator, Real, Result, Scalar,
+    Seed, Sketch, ndarray,
 };
 
 /// The other sketches, the adaptors, and what a new operator or family needs.

@@ -3,15 +3,15 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use ndarray::{Array2, Axis};
+use ndarray::Array2;
 use sketch_core::memory::try_zeros;
-use sketch_core::{Error, Scalar, Sketch, require};
+use sketch_core::{Scalar, Sketch, require};
 use sketch_io::{Output, RowBlocks};
 
 use super::{timed, with_scalar};
 use crate::failure::Result;
 use crate::family::SketchOptions;
-use crate::input::{Access, Facts, Source, Tables};
+use crate::input::{Access, Facts, Source, Tables, map_blocks};
 use crate::job::{Given, Job, require_holds};
 use crate::memory::dense_bytes;
 use crate::ranks::MpiFlag;
@@ -65,10 +65,11 @@ impl Apply {
         if !(can_go_on && !scalar_type.is_complex() && source.is_endless_table(job)) {
             return with_scalar!(scalar_type, self.apply(source, output, job));
         }
+        let (source, passes) = source.with_known_levels(job)?;
         let name = source.name().to_owned();
         let mut blocks = source.into_row_blocks()?;
         let (sketched, seconds) = timed(|| self.apply_to_blocks(&mut blocks, job))?;
-        let facts = Facts::of_blocks(&blocks, &name, job);
+        let facts = Facts::of_blocks(&blocks, &name, passes + 1, job);
         self.deliver(&sketched, (&facts, seconds), output, job)
     }
 
@@ -101,34 +102,24 @@ impl Apply {
     }
 
     fn apply_to_blocks(&self, blocks: &mut RowBlocks, job: &Job<'_>) -> Result<Array2<f64>> {
-        let (dimension, (rows, columns)) = match self.side {
-            Side::Left => (ENDLESS, (self.size, blocks.ncols())),
-            Side::Right => (blocks.ncols(), (0, self.size)),
-        };
-        let sketch = self.draw::<f64>(dimension, job)?;
-        job.memory.require(
-            "the sketched matrix",
-            2.0 * dense_bytes::<f64>(rows, columns),
-        )?;
-        let mut sketched = try_zeros("the sketched matrix", rows, columns)?;
+        const WHAT: &str = "the sketched matrix";
+        if self.side == Side::Right {
+            let sketch = self.draw::<f64>(blocks.ncols(), job)?;
+            return map_blocks(blocks, (WHAT, self.size), job, &|block| {
+                Ok(sketch.apply_right(&block.matrix())?)
+            });
+        }
+        let sketch = self.draw::<f64>(ENDLESS, job)?;
+        job.memory
+            .require(WHAT, 2.0 * dense_bytes::<f64>(self.size, blocks.ncols()))?;
+        let mut sketched = try_zeros(WHAT, self.size, blocks.ncols())?;
         for block in blocks {
             let block = block?;
-            let (offset, block) = (block.offset(), block.matrix());
-            job.bar.stage(&format!("sketching, {offset} rows so far"));
-            if self.side == Side::Left {
-                sketched += &sketch.apply_to_rows(offset, &block)?;
-                continue;
-            }
-            job.memory.require(
-                "the sketched matrix",
-                dense_bytes::<f64>(offset + block.nrows(), columns),
-            )?;
-            let part = sketch.apply_right(&block)?;
-            sketched
-                .append(Axis(0), part.view())
-                .map_err(Error::operator)?;
+            job.bar
+                .stage(&format!("sketching, {} rows so far", block.offset()));
+            sketched += &sketch.apply_to_rows(block.offset(), &block.matrix())?;
         }
-        require::finite("the sketched matrix", &sketched)?;
+        require::finite(WHAT, &sketched)?;
         Ok(sketched)
     }
 

@@ -14,7 +14,7 @@ use self::results::{Measurement, Results};
 use super::{timed, with_scalar};
 use crate::failure::{Result, refuse};
 use crate::family::{Kind, Sparsity};
-use crate::input::{Access, Facts, Source, Tables};
+use crate::input::{Access, Facts, Roles, Source, Tables};
 use crate::job::Job;
 use crate::memory::dense_bytes;
 use crate::report::Report;
@@ -90,9 +90,11 @@ impl Compare {
     pub(super) fn run(&self, job: &Job<'_>) -> Result<Report> {
         self.sparsity.require_used_by(&self.kinds())?;
         let (output, plot) = (job.output(&self.output)?, job.plot(&self.plot)?);
-        let a = self
-            .tables
-            .open_main(&self.a, self.target.as_deref(), job)?;
+        let roles = Roles {
+            target: self.target.as_deref(),
+            ..Roles::default()
+        };
+        let a = self.tables.open_main(&self.a, roles, job)?;
         let b = self.tables.open_companion(self.b.as_deref(), job)?;
         self.tables.warn_if_unused(b.iter().chain([&a]), job);
         let scalar_type = b

@@ -8,7 +8,7 @@ use sketch_io::Output;
 
 use super::with_scalar;
 use crate::failure::Result;
-use crate::input::{Access, Source, Tables};
+use crate::input::{Access, Roles, Source, Tables};
 use crate::job::{Given, Job, require_holds};
 use crate::report::Report;
 
@@ -32,7 +32,11 @@ pub(crate) struct Convert {
 impl Convert {
     pub(super) fn run(&self, job: &Job<'_>) -> Result<Report> {
         let output = job.output(&self.output)?;
-        let source = self.tables.open(&self.a, job)?;
+        let roles = Roles {
+            names_rows: self.tables.has_labels(),
+            ..Roles::default()
+        };
+        let source = self.tables.open_as(&self.a, roles, job)?;
         require_holds(&output, source.scalar_type())?;
         with_scalar!(source.scalar_type(), self.copy(source, output, job))
     }
@@ -43,11 +47,12 @@ impl Convert {
         output: Option<Output>,
         job: &Job<'_>,
     ) -> Result<Report> {
-        let data = source.load::<T>(Access::MayStream, job)?;
+        let mut data = source.load::<T>(Access::MayStream, job)?;
         let facts = data.facts();
         job.start_writing()?;
         if let Some(output) = output {
             let output = output.given(facts.names.as_ref(), Output::column_names);
+            let output = output.given(data.labels.take(), |output, labels| labels.caption(output));
             match data.matrix.as_storage() {
                 Some(Storage::Dense(dense)) if data.is_vector => {
                     output.write_vector(&dense.column(0))?

@@ -1,20 +1,27 @@
 //! `sketch lstsq`.
 
 mod answer;
+mod files;
+mod ridge;
+mod statistics;
 
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use sketch_core::{Kind, Scalar};
-use sketch_io::Output;
 use sketch_lsq::LeastSquares;
 
 use self::answer::Answer;
+use self::files::{Fitted, Outputs, beside_residuals};
+use self::ridge::{CrossValidation, Ridge};
+use self::statistics::StandardErrors;
 use super::{timed, with_scalar};
 use crate::failure::{Result, refuse};
 use crate::family::SketchOptions;
-use crate::input::{Access, Data, Facts, Source, Tables};
-use crate::job::{Given, Job, require_holds};
+use crate::input::{
+    Access, Data, Facts, Roles, RowNames, Source, Tables, map_blocks, names_an_input,
+};
+use crate::job::{Given, Job};
 use crate::memory::dense_bytes;
 use crate::ranks::MpiFlag;
 use crate::report::Report;
@@ -24,6 +31,8 @@ Examples:
   sketch lstsq gallery:least-squares
   sketch lstsq a.npy b.npy -o x.npy
   sketch lstsq houses.csv --target price --exclude town --drop-missing --intercept
+  sketch lstsq houses.csv --target price --categorical town --intercept --standard-errors robust
+  sketch lstsq houses.csv --target price --intercept --ridge auto --model prices.npz
   sketch lstsq a.mtx b.mtx --norm 1
   sketch lstsq huge.npy b.npy --memory 2G
   zcat log.csv.gz | sketch lstsq - --target delay --method solve --tol 0.01";
@@ -40,14 +49,20 @@ pub(crate) struct Lstsq {
     /// Fit a constant too; its coefficient comes first
     #[arg(long)]
     intercept: bool,
-    /// Add L·‖x‖², sparing the intercept
-    #[arg(long, value_name = "L", default_value_t = 0.0)]
-    ridge: f64,
+    /// Add L·‖x‖², sparing the intercept; `auto` picks L by cross-validation
+    #[arg(long, value_name = "L|auto", default_value = "0")]
+    ridge: Ridge,
+    /// How --ridge auto estimates the error on new rows [default: leave-one-out]
+    #[arg(long, value_name = "HOW")]
+    cross_validation: Option<CrossValidation>,
+    /// Add standard errors, t and p; robust ones are HC1
+    #[arg(long, value_name = "KIND")]
+    standard_errors: Option<StandardErrors>,
     /// Minimise this norm of the residual, from 1 up
     #[arg(long, value_name = "P", default_value_t = 2.0)]
     norm: f64,
-    /// A file with one weight for each row; a weight of 2 counts a row twice
-    #[arg(long, value_name = "FILE")]
+    /// A file, or else a column of A, with one weight for each row; a weight of 2 counts a row twice
+    #[arg(long, value_name = "FILE|COL")]
     weights: Option<PathBuf>,
     /// The backward error to reach [default: rounding]; with --method solve or --norm, the excess residual
     #[arg(long, value_name = "E")]
@@ -64,6 +79,12 @@ pub(crate) struct Lstsq {
     /// Write x here: a vector for one right-hand side, else a matrix
     #[arg(short, long, value_name = "PATH")]
     output: Option<PathBuf>,
+    /// Write the label, fitted value and residual of each row that was used here
+    #[arg(long, value_name = "FILE")]
+    fitted: Option<PathBuf>,
+    /// Save the model here, for `sketch transform`
+    #[arg(long, value_name = "FILE.npz")]
+    model: Option<PathBuf>,
     #[command(flatten)]
     pub(super) ranks: MpiFlag,
     #[command(flatten)]
@@ -107,68 +128,117 @@ struct Sources {
 
 impl Lstsq {
     pub(super) fn run(&self, job: &Job<'_>) -> Result<Report> {
-        let output = job.output(&self.output)?;
+        self.require_agreeing_options(job)?;
+        let outputs = Outputs::create(self, job)?;
         let sources = self.open(job)?;
         let types = sources.b.iter().map(Source::scalar_type);
         let scalar_type = types.fold(sources.a.scalar_type(), sketch_io::ScalarType::common);
         let scalar_type = self.sketch.working_type(scalar_type)?;
-        require_holds(&output, scalar_type)?;
-        match self.needs_one_pass() && sources.a.is_endless_table(job) {
-            true => self.solve_in_one_pass(sources.a, output, job),
-            false => with_scalar!(scalar_type, self.solve(sources, output, job)),
+        outputs.require_hold(scalar_type)?;
+        match self.needs_one_pass(&sources.a) && sources.a.is_endless_table(job) {
+            true => self.solve_in_one_pass(sources.a, outputs, job),
+            false => with_scalar!(scalar_type, self.solve(sources, outputs, job)),
         }
     }
 
+    /// The library would refuse these too, but only once the input is read.
+    fn require_agreeing_options(&self, job: &Job<'_>) -> Result<()> {
+        if self.standard_errors.is_some() && (self.ridge != Ridge::Fixed(0.0) || self.norm != 2.0) {
+            refuse!(
+                "--standard-errors is for plain least squares, with no --ridge and no --norm but 2"
+            );
+        }
+        let is_unused = self.cross_validation.is_some() && self.ridge != Ridge::Auto;
+        job.ignore(
+            &[("--cross-validation", is_unused)],
+            "it is for --ridge auto",
+        );
+        Ok(())
+    }
+
     fn open(&self, job: &Job<'_>) -> Result<Sources> {
-        let a = self
-            .tables
-            .open_main(&self.a, self.target.as_deref(), job)?;
+        let weights_file = self.weights.as_deref().filter(|name| names_an_input(name));
+        let weights_column = self.weights.as_deref().filter(|_| weights_file.is_none());
+        let weights_column = weights_column.map(|name| name.to_string_lossy());
+        let roles = Roles {
+            target: self.target.as_deref(),
+            weights: weights_column.as_deref(),
+            has_intercept: self.intercept,
+            names_rows: self.fitted.is_some(),
+            schema: None,
+        };
+        let a = self.tables.open_main(&self.a, roles, job)?;
         if self.b.is_none() && self.target.is_none() && a.gallery_name().is_none() {
             refuse!("{}", no_targets(&a));
         }
         let b = self.tables.open_companion(self.b.as_deref(), job)?;
-        let weights = self.tables.open_companion(self.weights.as_deref(), job)?;
+        let weights = self.tables.open_companion(weights_file, job)?;
         self.tables
             .warn_if_unused(b.iter().chain(&weights).chain([&a]), job);
         Ok(Sources { a, b, weights })
     }
 
-    fn needs_one_pass(&self) -> bool {
+    fn needs_one_pass(&self, a: &Source) -> bool {
         let is_plain = self.norm == 2.0 && self.weights.is_none() && self.target.is_some();
-        self.method == Method::Solve && is_plain && self.sketch.kind().is_endless()
+        let needs_factor = self.standard_errors.is_some() || self.ridge == Ridge::Auto;
+        let lacks_second_pass = self.fitted.is_some() && !a.is_file();
+        self.method == Method::Solve
+            && is_plain
+            && !needs_factor
+            && !lacks_second_pass
+            && self.sketch.kind().is_endless()
     }
 
     fn solve<T: Scalar>(
         &self,
         sources: Sources,
-        output: Option<Output>,
+        outputs: Outputs,
         job: &Job<'_>,
     ) -> Result<Report> {
         let complaint = no_targets(&sources.a);
         let mut data = sources.a.load::<T>(Access::MayStream, job)?;
         sources.b.map(|b| data.read_targets(b, job)).transpose()?;
-        let weights = sources
+        sources
             .weights
             .map(|it| data.read_weights(it, job))
             .transpose()?;
+        let solver = self
+            .solver(job)?
+            .given(data.weights.take(), LeastSquares::weights);
+        let names = outputs.has_fitted().then(|| data.take_row_names());
         let Some(b) = &data.targets else {
             refuse!("{complaint}");
         };
         job.memory.require("this solve", self.least_bytes(&data))?;
         let a = job.ranks.join(&data.matrix)?;
-        let solver = self.solver(job)?.given(weights, LeastSquares::weights);
-        let (fit, seconds) = timed(|| Ok(solver.solve(&a, b)?))?;
-        Answer::new(self, fit, data.facts()).deliver(seconds, output, job)
+        let ((fit, path), seconds) = timed(|| {
+            let path = self.search(&solver, &a, b)?;
+            let solver = solver.given(path.as_ref().map(|it| it.best_ridge()), LeastSquares::ridge);
+            Ok((solver.solve(&a, b)?, path))
+        })?;
+        let mut fitted = None;
+        if self.fitted.is_some() {
+            let ours = beside_residuals(&fit.predict(&a)?, b.view());
+            let values = job.ranks.gather(&ours)?.into_owned();
+            fitted = names.map(|names| Fitted { values, names });
+        }
+        Answer::new(self, fit, path, data.facts()).deliver(seconds, outputs, fitted, job)
     }
 
-    fn solve_in_one_pass(
-        &self,
-        a: Source,
-        output: Option<Output>,
-        job: &Job<'_>,
-    ) -> Result<Report> {
+    fn solve_in_one_pass(&self, a: Source, outputs: Outputs, job: &Job<'_>) -> Result<Report> {
+        let (a, mut passes) = a.with_known_levels(job)?;
         let name = a.name().to_owned();
-        let mut blocks = a.into_row_blocks()?;
+        // Only the pass that finds the fitted values keeps the labels.
+        let (first, second) = match outputs
+            .has_fitted()
+            .then(|| a.again(false))
+            .transpose()?
+            .flatten()
+        {
+            Some(unlabelled) => (unlabelled, Some(a)),
+            None => (a, None),
+        };
+        let mut blocks = first.into_row_blocks()?;
         let (fit, seconds) = timed(|| {
             let mut stream = self.solver::<f64>(job)?.one_pass(blocks.ncols(), 1)?;
             for block in &mut blocks {
@@ -179,7 +249,31 @@ impl Lstsq {
             }
             Ok(stream.finish()?)
         })?;
-        Answer::new(self, fit, Facts::of_blocks(&blocks, &name, job)).deliver(seconds, output, job)
+        let mut fitted = None;
+        if let Some(second) = second {
+            let mut blocks = second.into_row_blocks()?;
+            let values = map_blocks(
+                &mut blocks,
+                ("the list of fitted values", 2),
+                job,
+                &|block| {
+                    let b = block
+                        .target()
+                        .unwrap_or_default()
+                        .insert_axis(ndarray::Axis(1));
+                    Ok(beside_residuals(&fit.predict(&block.matrix())?, b.view()))
+                },
+            )?;
+            (fitted, passes) = (
+                Some(Fitted {
+                    values,
+                    names: RowNames::of_blocks(&blocks),
+                }),
+                passes + 1,
+            );
+        }
+        let facts = Facts::of_blocks(&blocks, &name, passes + 1, job);
+        Answer::new(self, fit, None, facts).deliver(seconds, outputs, fitted, job)
     }
 
     fn solver<T: Scalar>(&self, job: &Job<'_>) -> Result<LeastSquares<T>> {
@@ -198,7 +292,11 @@ impl Lstsq {
         Ok(LeastSquares::new()
             .method(method)
             .intercept(self.intercept)
-            .ridge(self.ridge)
+            .given(self.ridge.fixed(), LeastSquares::ridge)
+            .given(
+                self.standard_errors.map(Into::into),
+                LeastSquares::standard_errors,
+            )
             .norm(self.norm)
             .seed(job.common.seed)
             .observer(job.bar.clone())
@@ -211,10 +309,14 @@ impl Lstsq {
             .given(job.memory.for_solver(), LeastSquares::memory))
     }
 
-    /// A sketch or a band of rows, and its triangular factor. An iterative solve has neither.
+    /// A sketch or a band of rows, and its triangular factor. An iterative solve has neither, and
+    /// statistics need the inverse too.
     fn least_bytes<T: Scalar>(&self, data: &Data<T>) -> f64 {
         let short = data.shape().0.min(data.shape().1);
         match (self.method, data.matrix.kind(), self.size) {
+            _ if self.standard_errors.is_some() || self.ridge == Ridge::Auto => {
+                4.0 * dense_bytes::<T>(short, short)
+            }
             (Method::Iterative, ..) | (Method::Auto, Kind::Sparse { .. }, None) => 0.0,
             (Method::Direct, ..) | (.., None) => 2.0 * dense_bytes::<T>(short, short),
             (.., Some(size)) => dense_bytes::<T>(size.saturating_add(short), short),

@@ -10,6 +10,7 @@ mod lstsq;
 mod pca;
 mod predict;
 mod svd;
+mod transform;
 
 use std::time::Instant;
 
@@ -30,6 +31,9 @@ pub(crate) enum Command {
     /// Find the principal components of the rows
     #[command(after_help = pca::EXAMPLES)]
     Pca(pca::Pca),
+    /// Predict or score new rows with a saved model
+    #[command(after_help = transform::EXAMPLES)]
+    Transform(transform::Transform),
     /// Multiply a matrix by a random sketch
     #[command(after_help = apply::EXAMPLES)]
     Apply(apply::Apply),
@@ -65,6 +69,7 @@ impl Command {
             Self::Lstsq(options) => options.ranks.mpi,
             Self::Svd(options) => options.ranks.mpi,
             Self::Pca(options) => options.truncation.ranks.mpi,
+            Self::Transform(options) => options.ranks.mpi,
             Self::Apply(options) => options.ranks.mpi,
             _ => false,
         }
@@ -75,6 +80,7 @@ impl Command {
             Self::Lstsq(options) => options.run(job),
             Self::Svd(options) => options.run(job),
             Self::Pca(options) => options.run(job),
+            Self::Transform(options) => options.run(job),
             Self::Apply(options) => options.run(job),
             Self::Compare(options) => options.run(job),
             Self::Balance(options) => options.run(job),

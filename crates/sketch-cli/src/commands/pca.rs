@@ -1,17 +1,20 @@
 //! `sketch pca`.
 
+mod summary;
+
+use std::path::PathBuf;
+
 use clap::Args;
-use sketch_core::{Real, Scalar};
-use sketch_io::Arrays;
+use sketch_core::Scalar;
+use sketch_io::{ModelParts, Output, SavedModel};
 use sketch_lowrank::PrincipalComponents;
 
 use super::svd::{Analysis, Files, Truncation};
 use super::{timed, with_scalar};
 use crate::failure::Result;
-use crate::input::Facts;
-use crate::job::{Given, Job};
+use crate::input::{Facts, Roles, RowNames};
+use crate::job::{Job, require_holds};
 use crate::report::{Report, widened};
-use crate::text::{number, short_table};
 
 pub(super) const EXAMPLES: &str = "\
 Rows are samples. The mean is taken from each column, and a sparse matrix stays sparse.
@@ -19,80 +22,136 @@ Rows are samples. The mean is taken from each column, and a sparse matrix stays 
 
 Examples:
   sketch pca houses.csv --exclude town --drop-missing --rank 3 --standardize
-  sketch pca counts.mtx --rank 50 -o model.npz --plot variance.svg
-  sketch pca images.npy --max-error 0.1     # explains 1 − 0.1² = 99% of the variance";
+  sketch pca houses.csv --labels id --variance 0.95 --scores scores.csv --model pca.npz
+  sketch pca counts.mtx --transpose --rank 50 -o result.npz --plot variance.svg";
 
 #[derive(Debug, Args)]
 pub(crate) struct Pca {
     #[command(flatten)]
     pub(super) truncation: Truncation,
+    /// Find the smallest rank that explains this share of the variance, such as 0.95
+    #[arg(long, value_name = "SHARE", group = "goal", conflicts_with = "size")]
+    variance: Option<f64>,
     /// Divide each column by its standard deviation too; -o then holds these as `scale`
     #[arg(long)]
     standardize: bool,
+    /// Scale the scores along each component to a variance of 1
+    #[arg(long)]
+    whiten: bool,
+    /// Write each row's scores here; a table starts with the row's label
+    #[arg(long, value_name = "FILE")]
+    scores: Option<PathBuf>,
+    /// Write each column's entries in the components here; a table starts with the column's name
+    #[arg(long, value_name = "FILE")]
+    loadings: Option<PathBuf>,
+    /// Save the model here, for `sketch transform`
+    #[arg(long, value_name = "FILE.npz")]
+    model: Option<PathBuf>,
+}
+
+/// The files that `svd` does not have.
+struct Outputs {
+    scores: Option<Output>,
+    loadings: Option<Output>,
+    model: Option<Output>,
+}
+
+/// `PC1`, `PC2` and so on.
+pub(super) fn component_names(rank: usize) -> Vec<String> {
+    (1..=rank).map(|number| format!("PC{number}")).collect()
 }
 
 impl Pca {
     pub(super) fn run(&self, job: &Job<'_>) -> Result<Report> {
-        let (files, scalar_type) = self.truncation.open(job)?;
-        with_scalar!(scalar_type, self.analyse(files, job))
+        let outputs = Outputs {
+            scores: job.output(&self.scores)?,
+            loadings: job.output(&self.loadings)?,
+            model: job.archive(&self.model)?,
+        };
+        let roles = Roles {
+            names_rows: self.scores.is_some(),
+            ..Roles::default()
+        };
+        let (files, scalar_type) = self.truncation.open(roles, job)?;
+        require_holds(&outputs.scores, scalar_type)?;
+        require_holds(&outputs.loadings, scalar_type)?;
+        with_scalar!(scalar_type, self.analyse(files, outputs, job))
     }
 
-    fn analyse<T: Scalar>(&self, files: Files, job: &Job<'_>) -> Result<Report> {
-        let options = &self.truncation;
-        let data = options.load::<T>(files.source, job)?;
-        let a = job.ranks.join(&data.matrix)?;
-        let solver = sketch_lowrank::Pca::new(options.solver(job)?).standardize(self.standardize);
-        let ((model, scores), seconds) = timed(|| {
-            let model = solver.compute(&a)?;
-            let scores = options.output.as_ref().map(|_| model.scores());
-            Ok((model, scores))
-        })?;
-        let shares = widened(model.explained_variance_ratio());
-
+    fn analyse<T: Scalar>(&self, files: Files, outputs: Outputs, job: &Job<'_>) -> Result<Report> {
+        let (options, analysis) = (&self.truncation, Analysis::Pca(self.variance));
+        let needs_scores = options.output.is_some() || self.scores.is_some();
+        let mut data = options.load::<T>(files.source, needs_scores, job)?;
+        let solver = sketch_lowrank::Pca::new(options.solver(analysis, job)?);
+        let solver = solver.standardize(self.standardize).whiten(self.whiten);
+        let ((result, scores), seconds) = {
+            let a = job.ranks.join(&data.matrix)?;
+            timed(|| {
+                let result = solver.compute(&a)?;
+                let scores = needs_scores.then(|| result.scores());
+                Ok((result, scores))
+            })?
+        };
+        let (facts, shares) = (data.facts(), widened(result.explained_variance_ratio()));
         let scores = scores.as_ref().map(|it| job.ranks.gather(it)).transpose()?;
-        let plot = options.draw(files.plot, "share of the variance", &shares)?;
+        let plot = options.draw(files.plot, "Variance", &summary::panels(&shares))?;
+
         job.start_writing()?;
-        if let Some((output, scores)) = files.output.zip(scores) {
-            let arrays = Arrays::new()
-                .with("components", model.components())
-                .with("mean", model.mean())
-                .with("explained_variance", model.explained_variance())
-                .with("explained_variance_ratio", model.explained_variance_ratio())
-                .with("scores", &scores);
-            let scale = self.standardize.then(|| model.scale());
-            output
-                .write_arrays(&arrays.given(scale, |arrays, scale| arrays.with("scale", scale)))?;
+        if let Some((output, scores)) = files.output.zip(scores.as_ref()) {
+            output.write_arrays(&self.saved(&result, &facts)?.arrays().with("scores", scores))?;
+        }
+        if let Some(output) = outputs.model {
+            output.write_arrays(&self.saved(&result, &facts)?.arrays())?;
+        }
+        let headed = |output: Output| output.column_names(component_names(result.rank()));
+        if let Some((output, scores)) = outputs.scores.zip(scores) {
+            data.take_row_names()
+                .caption(headed(output))
+                .write(&*scores)?;
+        }
+        if let Some(output) = outputs.loadings {
+            let names = match &facts.names {
+                Some(names) => RowNames::Labels(String::new(), names.clone()),
+                None => RowNames::numbered(facts.columns, &[]),
+            };
+            names
+                .caption(headed(output))
+                .write(&result.components().t())?;
         }
         plot.map(|(file, text)| file.write(text.as_bytes()))
             .transpose()?;
 
-        let facts = data.facts();
-        let table = table(&model, &shares, &facts);
-        let mut report = options.report(Analysis::Pca, model.svd(), (&facts, seconds), table, job);
-        report.field("explained_variance", widened(model.explained_variance()));
+        job.warn_if_unlabelled(&self.scores, &facts);
+        let table = summary::table(&result, &shares, &facts);
+        let mut report = options.report(analysis, result.svd(), (&facts, seconds), table, job);
+        if let Some(dominant) = result.dominant_column().filter(|_| !self.standardize) {
+            report.say(summary::advice(dominant, &facts));
+        }
+        report.field("explained_variance", widened(result.explained_variance()));
         report.field("explained_variance_ratio", shares);
         report.field("names", facts.names);
         report.wrote(&options.output, "the components and scores");
+        report.wrote(&self.scores, "the scores");
+        report.wrote(&self.loadings, "the loadings");
+        report.wrote(&self.model, "the model");
         report.wrote(&options.plot, "the plot");
         Ok(report)
     }
-}
 
-fn table<T: Scalar>(model: &PrincipalComponents<T>, shares: &[f64], facts: &Facts) -> String {
-    let percent = |share: f64| format!("{:.2}%", 100.0 * share);
-    let header = ["", "variance", "share", "in all", "largest loading"];
-    short_table(&header, model.rank(), &|index| {
-        let sizes = model
-            .components()
-            .row(index)
-            .mapv(|it| it.modulus().as_f64());
-        let largest = (0..sizes.len()).max_by(|&a, &b| sizes[a].total_cmp(&sizes[b]));
-        vec![
-            (index + 1).to_string(),
-            number(model.explained_variance()[index]),
-            percent(shares[index]),
-            percent(shares[..=index].iter().sum()),
-            facts.column_name(largest.unwrap_or_default()),
-        ]
-    })
+    fn saved<T: Scalar>(
+        &self,
+        result: &PrincipalComponents<T>,
+        facts: &Facts,
+    ) -> Result<SavedModel<T>> {
+        let parts = ModelParts::Pca {
+            components: result.components().clone(),
+            mean: result.mean().clone(),
+            mean_remainder: result.mean_remainder().clone(),
+            scale: self.standardize.then(|| result.scale().clone()),
+            explained_variance: result.explained_variance().clone(),
+            explained_variance_ratio: result.explained_variance_ratio().clone(),
+            whiten: self.whiten,
+        };
+        Ok(SavedModel::new(facts.schema.clone(), parts)?)
+    }
 }

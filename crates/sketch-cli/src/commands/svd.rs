@@ -10,13 +10,13 @@ use sketch_lowrank::{Svd, TruncatedSvd};
 use super::{timed, with_scalar};
 use crate::failure::{Result, refuse};
 use crate::family::SketchOptions;
-use crate::input::{Access, Data, Facts, Source, Tables};
+use crate::input::{Access, Data, Facts, Roles, Source, Tables};
 use crate::job::{Given, Job};
 use crate::memory::dense_bytes;
-use crate::plot::{self, Panel};
+use crate::plot::{self, Panel, Scale};
 use crate::ranks::MpiFlag;
 use crate::report::{Report, widened};
-use crate::text::{counted, number, rough, short_table};
+use crate::text::{counted, number, percent, rough, short_table};
 
 pub(super) const EXAMPLES: &str = "\
 -o holds u, s and vh, with A ≈ u·diag(s)·vh.
@@ -108,11 +108,12 @@ impl From<Recovery> for sketch_lowrank::Recovery {
     }
 }
 
-/// Which command a report is for.
+/// Which command the options are for.
 #[derive(Clone, Copy)]
 pub(super) enum Analysis {
     Svd,
-    Pca,
+    /// With the share of `--variance`.
+    Pca(Option<f64>),
 }
 
 /// The files of a run, checked before the work.
@@ -124,13 +125,16 @@ pub(super) struct Files {
 
 impl Truncation {
     pub(super) fn run(&self, job: &Job<'_>) -> Result<Report> {
-        let (files, scalar_type) = self.open(job)?;
+        let (files, scalar_type) = self.open(Roles::default(), job)?;
         with_scalar!(scalar_type, self.decompose(files, job))
     }
 
     fn decompose<T: Scalar>(&self, files: Files, job: &Job<'_>) -> Result<Report> {
-        let data = self.load::<T>(files.source, job)?;
-        let (a, solver) = (job.ranks.join(&data.matrix)?, self.solver(job)?);
+        let data = self.load::<T>(files.source, self.output.is_some(), job)?;
+        let (a, solver) = (
+            job.ranks.join(&data.matrix)?,
+            self.solver(Analysis::Svd, job)?,
+        );
         let (svd, seconds) = timed(|| Ok(solver.compute(&a)?))?;
         let values = svd.singular_values();
 
@@ -139,7 +143,12 @@ impl Truncation {
             .as_ref()
             .map(|_| job.ranks.gather(svd.u()))
             .transpose()?;
-        let plot = self.draw(files.plot, "singular value", &widened(values))?;
+        let panel = Panel::counted(
+            ("index", "singular value"),
+            Scale::Logarithmic,
+            &widened(values),
+        );
+        let plot = self.draw(files.plot, "Spectrum", &[panel])?;
         job.start_writing()?;
         if let Some((output, u)) = files.output.zip(u) {
             output.write_arrays(
@@ -161,9 +170,9 @@ impl Truncation {
         Ok(report)
     }
 
-    pub(super) fn open(&self, job: &Job<'_>) -> Result<(Files, ScalarType)> {
+    pub(super) fn open(&self, roles: Roles<'_>, job: &Job<'_>) -> Result<(Files, ScalarType)> {
         let (output, plot) = (job.archive(&self.output)?, job.plot(&self.plot)?);
-        let source = self.tables.open(&self.a, job)?;
+        let source = self.tables.open_as(&self.a, roles, job)?;
         let scalar_type = self.sketch.working_type(source.scalar_type())?;
         Ok((
             Files {
@@ -175,12 +184,18 @@ impl Truncation {
         ))
     }
 
-    pub(super) fn load<T: Scalar>(&self, source: Source, job: &Job<'_>) -> Result<Data<T>> {
+    /// `is_gathered` says whether the long factor is written, for which one process needs all of it.
+    pub(super) fn load<T: Scalar>(
+        &self,
+        source: Source,
+        is_gathered: bool,
+        job: &Job<'_>,
+    ) -> Result<Data<T>> {
         let data = source.load::<T>(Access::MayStream, job)?;
         let (rows, columns) = data.shape();
         // A rank out of range is the solver's to refuse.
         if let Some(rank) = self.rank.filter(|&rank| rank <= rows.min(columns)) {
-            let is_gathered = self.output.is_some() && job.ranks.is_first();
+            let is_gathered = is_gathered && job.ranks.is_first();
             let held = if is_gathered { rows } else { data.rows().len() };
             let factors = dense_bytes::<T>(held.saturating_add(columns), rank);
             job.memory
@@ -189,7 +204,7 @@ impl Truncation {
         Ok(data)
     }
 
-    pub(super) fn solver<T: Scalar>(&self, job: &Job<'_>) -> Result<Svd<T>> {
+    pub(super) fn solver<T: Scalar>(&self, analysis: Analysis, job: &Job<'_>) -> Result<Svd<T>> {
         let method = match self.method {
             Method::Auto => sketch_lowrank::Method::Auto,
             Method::Subspace => sketch_lowrank::Method::Subspace,
@@ -197,10 +212,12 @@ impl Truncation {
             Method::OnePass => sketch_lowrank::Method::OnePass,
             Method::Exact => sketch_lowrank::Method::Exact,
         };
-        let by_rank = || Svd::rank(self.rank.unwrap_or_default());
-        Ok(self
-            .max_error
-            .map_or_else(by_rank, Svd::max_error)
+        let goal = match (analysis, self.max_error) {
+            (Analysis::Pca(Some(share)), _) => Svd::min_share(share),
+            (_, Some(error)) => Svd::max_error(error),
+            _ => Svd::rank(self.rank.unwrap_or_default()),
+        };
+        Ok(goal
             .method(method)
             .tolerance(self.tol.unwrap_or(TOLERANCE))
             .seed(job.common.seed)
@@ -228,19 +245,12 @@ impl Truncation {
     pub(super) fn draw(
         &self,
         file: Option<PendingFile>,
-        y_label: &'static str,
-        values: &[f64],
+        subject: &str,
+        panels: &[Panel],
     ) -> Result<Option<(PendingFile, String)>> {
         let Some(file) = file else { return Ok(None) };
-        let line = (1..).map(f64::from).zip(values.iter().copied()).collect();
-        let panel = Panel {
-            x_label: "index",
-            y_label,
-            x_marks: None,
-            lines: vec![line],
-        };
-        let title = format!("Spectrum of {}", plot::short_name(&self.a));
-        Ok(Some((file, plot::svg(&title, &[panel], &[])?)))
+        let title = format!("{subject} of {}", plot::short_name(&self.a));
+        Ok(Some((file, plot::svg(&title, panels, &[])?)))
     }
 
     pub(super) fn report<T: Scalar>(
@@ -256,7 +266,7 @@ impl Truncation {
         let error = svd.value_error();
         let (name, printed, printed_error) = match analysis {
             Analysis::Svd => ("SVD", "value", error),
-            Analysis::Pca => ("PCA", "variance", error * (2.0 + error)),
+            Analysis::Pca(_) => ("PCA", "variance", error * (2.0 + error)),
         };
         let title = format!("Rank-{} {name}", svd.rank());
         let mut report = facts.report(&title, svd.method().name(), seconds, job);
@@ -282,6 +292,10 @@ impl Truncation {
                 "--vector-tol {} was missed: a vector may be off by {} radians",
                 rough(most),
                 rough(angle)
+            ),
+            _ if let Analysis::Pca(Some(share)) = analysis => format!(
+                "--variance {share} was missed: the components explain {}",
+                percent(1.0 - svd.relative_error().powi(2))
             ),
             Some(goal) => format!(
                 "--max-error {} was missed: the relative error is {whole}",
@@ -309,7 +323,7 @@ impl Truncation {
             ),
             (
                 "--tol",
-                self.tol.is_some() && self.max_error.is_some() && method == OnePass,
+                self.tol.is_some() && self.rank.is_none() && method == OnePass,
             ),
         ];
         job.ignore(&flags, &format!("the {method} method does not use it here"));

@@ -1,9 +1,10 @@
 //! Right-hand sides and weights from files of their own, matched to the matrix row by row.
 
 use ndarray::{Array2, Axis};
+use sketch_core::sprs::CsMat;
 use sketch_core::{Scalar, Storage};
 
-use super::{Access, Data, Source};
+use super::{Access, Data, RowNames, Source};
 use crate::failure::{Result, refuse};
 use crate::job::Job;
 
@@ -15,8 +16,8 @@ impl<T: Scalar> Data<T> {
         Ok(())
     }
 
-    /// One weight for each row that this process holds.
-    pub(crate) fn read_weights(&mut self, source: Source, job: &Job<'_>) -> Result<Vec<f64>> {
+    /// Takes the weights from `source`.
+    pub(crate) fn read_weights(&mut self, source: Source, job: &Job<'_>) -> Result<()> {
         let name = source.name.clone();
         let (weights, _) = self.read_companion::<f64>(source, "the list of weights", job)?;
         if weights.ncols() != 1 {
@@ -25,7 +26,8 @@ impl<T: Scalar> Data<T> {
                 weights.ncols()
             );
         }
-        Ok(weights.into_iter().collect())
+        self.weights = Some(weights.into_iter().collect());
+        Ok(())
     }
 
     /// The same rows of another file, and its column names. A row that either has dropped is
@@ -86,15 +88,32 @@ impl<T: Scalar> Data<T> {
         {
             return Ok(());
         }
-        let (Some(Storage::Dense(dense)), false) = (self.matrix.as_storage(), job.ranks.is_mpi())
-        else {
+        let (Some(storage), false) = (self.matrix.as_storage(), job.ranks.is_mpi()) else {
             refuse!(
-                "{name} has missing values, and their rows can be dropped only from a dense matrix \
+                "{name} has missing values, and their rows can be dropped only from a matrix \
                  in the memory of one process"
             );
         };
         let kept = self.places_outside(unwanted);
-        self.matrix = Box::new(dense.select(Axis(0), &kept));
+        self.matrix = match storage {
+            Storage::Dense(dense) => Box::new(dense.select(Axis(0), &kept)),
+            Storage::Sparse(sparse) => {
+                let (all, mut some) = (sparse.to_csr(), CsMat::zero((0, sparse.dim().1)));
+                for row in kept.iter().filter_map(|&row| all.outer_view(row)) {
+                    some = some.append_outer_csvec(row);
+                }
+                Box::new(some)
+            }
+        };
+        if let Some(weights) = &mut self.weights {
+            *weights = kept.iter().map(|&row| weights[row]).collect();
+        }
+        if let Some(RowNames::Labels(_, labels)) = &mut self.labels {
+            *labels = kept
+                .iter()
+                .map(|&row| std::mem::take(&mut labels[row]))
+                .collect();
+        }
         self.targets = self
             .targets
             .take()

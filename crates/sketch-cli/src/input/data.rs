@@ -6,8 +6,9 @@ use std::sync::Arc;
 use ndarray::{Array2, Axis, s};
 use sketch_core::{Kind, Operator, Scalar};
 use sketch_gallery::{Matrix, Sample};
-use sketch_io::{Loaded, Note, RowBlocks, ScalarType, StreamedMatrix};
+use sketch_io::{Loaded, Note, RowBlocks, ScalarType, Schema, StreamedMatrix};
 
+use super::RowNames;
 use crate::job::Job;
 use crate::memory::dense_bytes;
 use crate::report::Report;
@@ -17,6 +18,10 @@ pub(crate) struct Data<T: Scalar> {
     pub(crate) matrix: Box<dyn Operator<Elem = T>>,
     /// The right-hand sides, for the same rows.
     pub(crate) targets: Option<Array2<T>>,
+    /// From a column of the same file.
+    pub(crate) weights: Option<Vec<f64>>,
+    /// For all processes' rows, if the file has any and they were kept.
+    pub(crate) labels: Option<RowNames>,
     /// Whether the file held an array of one axis.
     pub(crate) is_vector: bool,
     pub(super) first_row: usize,
@@ -34,11 +39,14 @@ pub(crate) struct Facts {
     pub(crate) columns: usize,
     pub(crate) names: Option<Vec<String>>,
     pub(crate) target_names: Option<Vec<String>>,
+    pub(crate) schema: Schema,
+    /// Whether the file itself names the columns. A model's schema has names of its own.
+    pub(crate) has_header: bool,
     /// How often it was read, if it is streamed.
     pub(crate) passes: Option<usize>,
     scalar_type: ScalarType,
     is_sparse: bool,
-    dropped_rows: usize,
+    pub(crate) dropped_rows: usize,
 }
 
 impl<T: Scalar> Data<T> {
@@ -48,6 +56,8 @@ impl<T: Scalar> Data<T> {
             columns: matrix.dimensions().1,
             names: None,
             target_names: None,
+            schema: Schema::unnamed(matrix.dimensions().1),
+            has_header: false,
             passes: None,
             scalar_type: ScalarType::of::<T>(),
             is_sparse: matches!(matrix.kind(), Kind::Sparse { .. }),
@@ -56,6 +66,8 @@ impl<T: Scalar> Data<T> {
         Self {
             matrix,
             targets: None,
+            weights: None,
+            labels: None,
             is_vector: false,
             first_row,
             dropped: Vec::new(),
@@ -71,9 +83,14 @@ impl<T: Scalar> Data<T> {
         let target_names = loaded.target_name().map(|name| vec![name.to_owned()]);
         let (notes, dropped) = (loaded.notes().to_vec(), loaded.dropped_rows().to_vec());
         let (rows, is_vector) = (loaded.total_rows(), loaded.is_vector());
+        let has_header = loaded.has_header();
+        let labels = RowNames::labelled(loaded.label_name(), loaded.row_labels());
+        let (schema, weights) = (loaded.schema(), loaded.weights().map(|it| it.to_vec()));
         let mut data = Self::new(Box::new(loaded.into_matrix()), first_row, rows);
         (data.facts.names, data.facts.target_names) = (names, target_names);
         (data.targets, data.dropped, data.is_vector) = (targets, dropped, is_vector);
+        (data.facts.schema, data.weights, data.labels) = (schema, weights, labels);
+        data.facts.has_header = has_header;
         (data, notes)
     }
 
@@ -85,8 +102,18 @@ impl<T: Scalar> Data<T> {
         }
     }
 
-    pub(super) fn generated(sample: Sample<T>, rows_of: &dyn Fn(usize) -> Range<usize>) -> Self {
-        let (matrix, rhs) = sample.into_parts();
+    pub(super) fn generated(
+        sample: Sample<T>,
+        is_transposed: bool,
+        rows_of: &dyn Fn(usize) -> Range<usize>,
+    ) -> Self {
+        let (matrix, rhs) = match (sample.into_parts(), is_transposed) {
+            (parts, false) => parts,
+            ((Matrix::Dense(dense), _), true) => (Matrix::Dense(dense.reversed_axes()), None),
+            ((Matrix::Sparse(sparse), _), true) => {
+                (Matrix::Sparse(sparse.transpose_into().into_csr()), None)
+            }
+        };
         let total = match &matrix {
             Matrix::Dense(dense) => dense.nrows(),
             Matrix::Sparse(sparse) => sparse.rows(),
@@ -111,6 +138,12 @@ impl<T: Scalar> Data<T> {
         }
     }
 
+    /// Takes the names of all processes' rows. Only the process that writes has the labels.
+    pub(crate) fn take_row_names(&mut self) -> RowNames {
+        let numbered = || RowNames::numbered(self.facts.rows, &self.dropped);
+        self.labels.take().unwrap_or_else(numbered)
+    }
+
     /// The shape of the whole matrix.
     pub(crate) fn shape(&self) -> (usize, usize) {
         (self.facts.rows, self.facts.columns)
@@ -133,14 +166,16 @@ impl<T: Scalar> Data<T> {
 
 impl Facts {
     /// Those of a table that has been read through, whose notes become warnings.
-    pub(crate) fn of_blocks(blocks: &RowBlocks, name: &str, job: &Job<'_>) -> Self {
+    pub(crate) fn of_blocks(blocks: &RowBlocks, name: &str, passes: usize, job: &Job<'_>) -> Self {
         job.pass_on(name, &blocks.notes());
         Self {
             rows: blocks.rows_read(),
             columns: blocks.ncols(),
             names: blocks.column_names().map(<[_]>::to_vec),
             target_names: blocks.target_name().map(|name| vec![name.to_owned()]),
-            passes: Some(1),
+            schema: blocks.schema(),
+            has_header: blocks.has_header(),
+            passes: Some(passes),
             scalar_type: ScalarType::F64,
             is_sparse: false,
             dropped_rows: blocks.dropped_count(),

@@ -29,7 +29,24 @@ pub(crate) enum Access {
 pub(crate) struct Source {
     pub(super) name: String,
     reader: Reader,
+    reading: Reading,
     origin: Origin,
+}
+
+/// What a reader was asked for, as far as that decides how an input can be read.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Reading {
+    pub(super) is_narrowed: bool,
+    pub(super) is_transposed: bool,
+    /// It has categories, and no model says which levels.
+    pub(super) lacks_levels: bool,
+}
+
+/// Whether this is the name of an input, even of one that is missing, and not that of a column.
+pub(crate) fn names_an_input(name: &Path) -> bool {
+    let text = name.to_string_lossy().to_lowercase();
+    let is_special = text == "-" || text.starts_with("gallery:") || text.contains(".npz:");
+    name.exists() || is_special || Format::of_path(name).is_some()
 }
 
 enum Origin {
@@ -44,7 +61,7 @@ impl Source {
     pub(super) fn open(
         name: &Path,
         reader: Reader,
-        is_narrowed: bool,
+        reading: Reading,
         job: &Job<'_>,
     ) -> Result<Self> {
         let shown = match name == "-" {
@@ -53,12 +70,15 @@ impl Source {
         };
         job.bar.stage(&format!("reading {shown}"));
         let origin = Origin::open(name, &shown, &reader, job)?;
-        if is_narrowed && matches!(origin, Origin::Gallery(_)) {
-            refuse!("{shown}: --columns, --exclude and --target are for files");
+        if reading.is_narrowed && matches!(origin, Origin::Gallery(_)) {
+            refuse!(
+                "{shown}: --columns, --exclude and --target are for files, as are all options that name a column"
+            );
         }
         Ok(Self {
             name: shown,
             reader,
+            reading,
             origin,
         })
     }
@@ -87,15 +107,53 @@ impl Source {
         }
     }
 
-    /// Whether it is a table of unknown length, or too long to hold.
+    /// Whether it is a table of unknown length, or too long to hold, that can be read in blocks.
     pub(crate) fn is_endless_table(&self, job: &Job<'_>) -> bool {
         // A digit and a separator become eight bytes.
         let most_bytes = |path: &Path| path.metadata().map_or(0.0, |it| 4.0 * it.len() as f64);
         let is_long = match &self.origin {
             Origin::File(path, _) => !job.memory.fits(most_bytes(path)),
-            _ => true,
+            // Finding the levels would use up a pipe.
+            _ => !self.reading.lacks_levels,
         };
-        self.is_table() && is_long && !job.ranks.is_mpi()
+        self.is_table() && is_long && !self.reading.is_transposed && !job.ranks.is_mpi()
+    }
+
+    /// The same file from its start, with or without the rows' labels; none if it is a pipe.
+    pub(crate) fn again(&self, keeps_labels: bool) -> Result<Option<Self>> {
+        self.reopened(self.reader.clone().keep_labels(keeps_labels))
+    }
+
+    pub(crate) fn is_file(&self) -> bool {
+        matches!(self.origin, Origin::File(..))
+    }
+
+    /// A table that is ready to be read in blocks, and the passes that it took to find its levels.
+    pub(crate) fn with_known_levels(self, job: &Job<'_>) -> Result<(Self, usize)> {
+        let (Origin::File(path, _), true) = (&self.origin, self.reading.lacks_levels) else {
+            return Ok((self, 0));
+        };
+        job.bar
+            .stage(&format!("finding the levels in {}", self.name));
+        let no_rows = self.reader.clone().rows(0..0).keep_labels(false);
+        let schema = no_rows.read::<f64>(path)?.schema();
+        Ok((
+            self.reopened(self.reader.clone().schema(schema))?
+                .unwrap_or(self),
+            1,
+        ))
+    }
+
+    fn reopened(&self, reader: Reader) -> Result<Option<Self>> {
+        let Origin::File(path, _) = &self.origin else {
+            return Ok(None);
+        };
+        Ok(Some(Self {
+            name: self.name.clone(),
+            origin: Origin::File(path.clone(), Box::new(reader.open(path)?)),
+            reading: self.reading,
+            reader,
+        }))
     }
 
     /// The rows of a table, for a command that needs each only once.
@@ -123,6 +181,7 @@ impl Source {
         let Self {
             name,
             reader,
+            reading,
             origin,
         } = self;
         job.bar.stage(&format!("reading {name}"));
@@ -130,7 +189,10 @@ impl Source {
         let (data, notes) = match origin {
             Origin::Gallery(name) => {
                 let sample = sketch_gallery::by_name(&name, GALLERY_SEED)?;
-                (Data::generated(sample, &rows_of), Vec::new())
+                (
+                    Data::generated(sample, reading.is_transposed, &rows_of),
+                    Vec::new(),
+                )
             }
             Origin::Shards(paths, _) => from_npy_files(&paths, &reader, &rows_of, access, job)?,
             Origin::File(path, input)
@@ -203,11 +265,12 @@ fn from_npy_files<T: Scalar>(
     if !is_streamed {
         job.memory.require("reading the shards", bytes)?;
     }
-    let target = files.read_target()?;
+    let (target, weights) = (files.read_target()?, files.read_weights()?);
     let mut data = match is_streamed {
         true => Data::streamed(Arc::new(files), rows.start),
         false => Data::new(Box::new(files.to_dense_matrix()?), rows.start, total),
     };
     data.targets = target.map(|target| target.insert_axis(Axis(1)));
+    data.weights = weights.map(|weights| weights.to_vec());
     Ok((data, notes))
 }

@@ -4,15 +4,32 @@ use std::path::Path;
 
 use clap::Args;
 use clap::builder::BoolishValueParser;
-use sketch_io::{DecimalMark, Reader, Separator};
+use sketch_io::{DecimalMark, Reader, Schema, Separator};
 
 use super::Source;
+use super::source::Reading;
 use crate::failure::Result;
 use crate::job::{Given, Job};
 
+/// What a command needs of its main input, beside the matrix.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Roles<'a> {
+    pub(crate) target: Option<&'a str>,
+    pub(crate) weights: Option<&'a str>,
+    /// An intercept stands for each category's first level.
+    pub(crate) has_intercept: bool,
+    /// Whether a result has a line for each row.
+    pub(crate) names_rows: bool,
+    /// The columns of a model.
+    pub(crate) schema: Option<&'a Schema>,
+}
+
 #[derive(Debug, Args)]
 pub(crate) struct Tables {
-    /// Keep only these columns, by name or by number from 1
+    /// Take the columns as the samples; all other options then speak of the transposed matrix
+    #[arg(long)]
+    transpose: bool,
+    /// Keep only these columns, by name, by number from 1, or by a range such as 2-13
     #[arg(
         long,
         value_name = "A,B",
@@ -28,6 +45,18 @@ pub(crate) struct Tables {
         help_heading = "Tables"
     )]
     exclude: Vec<String>,
+    /// Turn each of these columns into an indicator column for each of its levels
+    #[arg(
+        long,
+        value_name = "A,B",
+        value_delimiter = ',',
+        help_heading = "Tables"
+    )]
+    #[arg(conflicts_with = "transpose")]
+    categorical: Vec<String>,
+    /// The column that names the rows [default: an index column, else their numbers from 1]
+    #[arg(long, value_name = "COL", help_heading = "Tables")]
+    labels: Option<String>,
     /// Drop the rows that have a blank or NA cell
     #[arg(long, help_heading = "Tables")]
     drop_missing: bool,
@@ -57,27 +86,59 @@ pub(crate) struct Tables {
 impl Tables {
     /// Opens the only input of a command.
     pub(crate) fn open(&self, name: &Path, job: &Job<'_>) -> Result<Source> {
-        let source = self.open_main(name, None, job)?;
+        self.open_as(name, Roles::default(), job)
+    }
+
+    /// The same, for a command that needs more than the matrix.
+    pub(crate) fn open_as(&self, name: &Path, roles: Roles<'_>, job: &Job<'_>) -> Result<Source> {
+        let source = self.open_main(name, roles, job)?;
         self.warn_if_unused([&source], job);
         Ok(source)
     }
 
-    /// Opens the input whose columns are chosen, with one of them as the target.
-    pub(crate) fn open_main(
-        &self,
-        name: &Path,
-        target: Option<&str>,
-        job: &Job<'_>,
-    ) -> Result<Source> {
-        let mut reader = self
+    /// Opens the input whose columns are chosen.
+    pub(crate) fn open_main(&self, name: &Path, roles: Roles<'_>, job: &Job<'_>) -> Result<Source> {
+        let categorical = &self.categorical[..if roles.schema.is_some() {
+            0
+        } else {
+            self.categorical.len()
+        }];
+        let reader = self
             .reader(job)
+            .transpose(self.transpose)
             .columns(&self.columns)
-            .exclude(&self.exclude);
-        if let Some(target) = target {
-            reader = reader.target(target);
-        }
-        let is_narrowed = !self.columns.is_empty() || !self.exclude.is_empty() || target.is_some();
-        Source::open(name, reader, is_narrowed, job)
+            .exclude(&self.exclude)
+            .categorical(categorical)
+            .drop_first_level(roles.has_intercept)
+            .keep_labels(roles.names_rows && job.ranks.is_first())
+            .given(self.labels.as_deref(), Reader::labels)
+            .given(roles.target, Reader::target)
+            .given(roles.weights, Reader::weights)
+            .given(roles.schema.cloned(), Reader::schema);
+        let named = [roles.target, roles.weights, self.labels.as_deref()];
+        let lists = [&self.columns[..], &self.exclude, categorical];
+        let reading = Reading {
+            is_narrowed: named.iter().any(Option::is_some) || lists.iter().any(|it| !it.is_empty()),
+            is_transposed: self.transpose,
+            lacks_levels: !categorical.is_empty(),
+        };
+        Source::open(name, reader, reading, job)
+    }
+
+    /// Whether the user named the rows, or made a table's header their names.
+    pub(crate) fn has_labels(&self) -> bool {
+        self.labels.is_some() || self.transpose
+    }
+
+    /// Warns of the options whose work a model does.
+    pub(crate) fn warn_if_overruled(&self, is_matched_by_name: bool, job: &Job<'_>) {
+        let chooses = is_matched_by_name && !self.transpose;
+        let flags = [
+            ("--columns", chooses && !self.columns.is_empty()),
+            ("--exclude", chooses && !self.exclude.is_empty()),
+            ("--categorical", !self.categorical.is_empty()),
+        ];
+        job.ignore(&flags, "the model says which columns it needs");
     }
 
     /// Opens an input that has a row for each row of the main one.
@@ -86,7 +147,7 @@ impl Tables {
         name: Option<&Path>,
         job: &Job<'_>,
     ) -> Result<Option<Source>> {
-        name.map(|name| Source::open(name, self.reader(job), false, job))
+        name.map(|name| Source::open(name, self.reader(job), Reading::default(), job))
             .transpose()
     }
 

@@ -107,3 +107,56 @@ fn housing_keeps_its_fitted_values_beside_a_copy_and_a_timestamp() {
         assert_near(&more.dot(&x), &expected, 1e-9);
     }
 }
+
+#[test]
+#[ignore = "needs SKETCH_DATA"]
+fn housing_models_serve_reordered_columns_and_their_rows_join_back() {
+    let (here, table) = (Sandbox::new(), housing());
+    let text = std::fs::read_to_string(path_of("housing.csv")).unwrap();
+    let reversed = text
+        .lines()
+        .map(|line| Vec::from_iter(line.rsplit(',')).join(",") + "\n");
+    here.save_text("housing.csv", &text);
+    here.save_text("reversed.csv", &String::from_iter(reversed));
+    let whole = Vec::from_iter(
+        text.lines()
+            .enumerate()
+            .skip(1)
+            .filter(|(_, line)| !line.contains(",,")),
+    );
+    let numbers_in_file = Vec::from_iter(whole.iter().map(|(number, _)| number.to_string()));
+    let levels = ["<1H OCEAN", "INLAND", "ISLAND", "NEAR BAY", "NEAR OCEAN"];
+    let indicators = Array2::from_shape_fn((20433, 5), |(row, level)| {
+        f64::from(whole[row].1.ends_with(levels[level]))
+    });
+    let a = concatenate![Axis(1), table.slice(s![.., ..8]), indicators];
+    let options = "housing.csv --categorical ocean_proximity --drop-missing";
+
+    here.json(&format!(
+        "lstsq {options} --target median_house_value --intercept --model fit.npz"
+    ));
+    here.json("transform fit.npz reversed.csv --drop-missing -o predictions.csv");
+    let (labels, predictions) = here.labelled("predictions.csv");
+    assert!(labels == numbers_in_file);
+    assert_near(
+        &predictions,
+        &a.dot(&solve_by_qr(&a, &table.slice(s![.., 8..]).to_owned())),
+        1e-10,
+    );
+
+    let outputs = "--scores scores.csv --loadings loadings.npy --model pca.npz";
+    here.json(&format!(
+        "pca {options} --exclude median_house_value --standardize --variance 0.9 {outputs}"
+    ));
+    here.json("transform pca.npz reversed.csv --drop-missing -o again.csv");
+    let standardized = (&a - a.mean_axis(Axis(0)).unwrap()) / a.std_axis(Axis(0), 1.0);
+    for name in ["scores.csv", "again.csv"] {
+        let (labels, scores) = here.labelled(name);
+        assert!(labels == numbers_in_file);
+        assert_near(
+            &scores,
+            &standardized.dot(&here.load::<f64>("loadings.npy")),
+            1e-10,
+        );
+    }
+}

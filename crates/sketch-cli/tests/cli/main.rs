@@ -5,11 +5,15 @@ mod files;
 mod lord;
 mod low_rank;
 mod lstsq;
+mod models;
 #[cfg(all(feature = "mpi", target_os = "linux"))]
 mod mpi;
 mod output;
 mod released;
 mod sandbox;
 mod sketches;
+mod statistics;
 mod streaming;
 mod usage;
+#[cfg(unix)]
+mod walk_through;

@@ -226,3 +226,40 @@ fn a_file_cut_short_leaves_earlier_output_whole() {
         ("earlier", 2)
     );
 }
+
+#[test]
+fn ranks_share_levels_and_labels_and_one_model() {
+    let (_turn, here) = (alone(), Sandbox::new());
+    // The towns are in order, so no rank's rows show them all.
+    let shops = crate::models::shops(&here, 300, 30);
+    let json = |line: &str| run(&here, 3, &format!("{line} --json")).object(0);
+    let table = "shops.csv --labels id --categorical town --drop-missing";
+    let fit = format!("lstsq {table} --target y --intercept");
+    let robust = format!("{fit} --standard-errors robust");
+    let found = json(&format!("{robust} --model m.npz --fitted f.csv"));
+    assert_each_near(
+        &numbers(&found["standard_errors"]),
+        &numbers(&here.json(&robust)["standard_errors"]),
+        1e-9,
+    );
+    assert_eq!(
+        json(&format!("{fit} --ridge auto"))["ridge"],
+        here.json(&format!("{fit} --ridge auto"))["ridge"]
+    );
+    json("transform m.npz reordered.csv --labels id -o p.csv");
+    for name in ["f.csv", "p.csv"] {
+        let (labels, values) = here.labelled(name);
+        assert_eq!(labels, shops.labels);
+        assert_near(&values.slice(ndarray::s![.., ..1]), &shops.fitted(), 1e-11);
+    }
+
+    here.save_text("t.csv", ",s1,s2\na,1,5\nb,2,5\n");
+    json("pca t.csv --transpose --rank 1 --scores s.csv --model m.npz");
+    json("transform m.npz t.csv --transpose -o again.csv");
+    for name in ["s.csv", "again.csv"] {
+        assert_eq!(here.labelled(name).0, ["s1", "s2"]);
+        assert_near(&here.labelled(name).1, &array![[-2.5], [2.5]], 1e-14);
+    }
+    here.save_text("new.csv", "a\n1\n");
+    assert_failed_once(&run(&here, 3, "transform m.npz new.csv"), "no column");
+}

@@ -53,6 +53,17 @@ impl Sandbox {
         loaded.into_matrix().into_dense().unwrap()
     }
 
+    /// The first column of a table with a header, and the numbers beside it.
+    pub(crate) fn labelled(&self, name: &str) -> (Vec<String>, Array2<f64>) {
+        let loaded = sketch_io::Reader::new()
+            .labels("1")
+            .header(true)
+            .read(self.path(name))
+            .unwrap();
+        let labels = loaded.row_labels().unwrap().to_vec();
+        (labels, loaded.into_matrix().into_dense().unwrap())
+    }
+
     pub(crate) fn text(&self, name: &str) -> String {
         std::fs::read_to_string(self.path(name)).unwrap()
     }

@@ -2,7 +2,8 @@
 
 use crate::sandbox::*;
 
-const COMMANDS: [&str; 11] = [
+const COMMANDS: [&str; 12] = [
+    "transform",
     "lstsq",
     "svd",
     "pca",

@@ -88,3 +88,13 @@ fn accumulators_with_other_settings_do_not_merge() {
         Err(Error::NotSplittable { family: "Haar", .. })
     ));
 }
+
+#[test]
+fn pushed_blocks_follow_each_other() {
+    let (a, mut pushed, mut whole) = (random::<f64>(50, 3), empty(4), empty(4));
+    pushed.push(&a.slice(s![..7, ..])).unwrap();
+    pushed.push(&a.slice(s![7.., ..])).unwrap();
+    assert!(pushed.push(&a).is_err());
+    whole.add_rows(0, &a).unwrap();
+    assert_close(&pushed.finish().unwrap(), &whole.finish().unwrap());
+}

@@ -4,6 +4,7 @@
 mod accumulator;
 mod adaptors;
 mod bases;
+mod observers;
 mod operators;
 mod seeds;
 

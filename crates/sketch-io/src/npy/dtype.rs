@@ -15,7 +15,8 @@ pub(crate) enum Class {
     Unsigned,
     Float,
     Complex,
-    Text,
+    Bytes,
+    Unicode,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -35,14 +36,17 @@ impl Dtype {
         };
         let code = descriptor.trim_start_matches(['<', '>', '|', '=']);
         let (letter, digits) = code.split_at_checked(1).unwrap_or_default();
-        let (class, bytes) = match (letter, digits.parse::<u16>().map_or(0, usize::from)) {
+        let (class, bytes) = match (
+            letter,
+            digits.parse::<u32>().map_or(0, |count| count as usize),
+        ) {
             ("b", 1) => (Class::Boolean, 1),
             ("i", bytes @ (1 | 2 | 4 | 8)) => (Class::Signed, bytes),
             ("u", bytes @ (1 | 2 | 4 | 8)) => (Class::Unsigned, bytes),
             ("f", bytes @ (2 | 4 | 8)) => (Class::Float, bytes),
             ("c", bytes @ (8 | 16)) => (Class::Complex, bytes),
-            ("S", letters) => (Class::Text, letters),
-            ("U", letters) => (Class::Text, 4 * letters),
+            ("S", letters) => (Class::Bytes, letters),
+            ("U", letters) => (Class::Unicode, letters.saturating_mul(4)),
             ("O", _) => {
                 return Err(Error::unsupported(
                     "the array holds pickled Python objects, which are never loaded; save it as numbers, or a sparse matrix with scipy.sparse.save_npz",
@@ -95,6 +99,20 @@ impl Dtype {
         Ok(())
     }
 
+    /// One entry of an array of Unicode strings, without the zeros that pad it.
+    pub(crate) fn text(self, entry: &[u8]) -> Option<String> {
+        let letter = |bytes: &[u8]| {
+            let code: u32 = bytemuck::pod_read_unaligned(bytes);
+            char::from_u32(if self.is_swapped {
+                code.swap_bytes()
+            } else {
+                code
+            })
+        };
+        let text: String = entry.chunks_exact(4).map(letter).collect::<Option<_>>()?;
+        Some(text.trim_end_matches('\0').to_owned())
+    }
+
     fn convert<T: Scalar>(self, bytes: &[u8], out: &mut [T]) {
         fn each<S: bytemuck::Pod, T>(bytes: &[u8], out: &mut [T], convert: impl Fn(S) -> T) {
             for (out, bytes) in out.iter_mut().zip(bytes.chunks_exact(size_of::<S>())) {
@@ -122,7 +140,7 @@ impl Dtype {
             (Class::Float, _) => each(bytes, out, T::from_f64),
             (Class::Complex, 8) => each(bytes, out, crate::Complex32::convert),
             (Class::Complex, _) => each(bytes, out, Complex64::convert),
-            (Class::Boolean | Class::Text, _) => {
+            (Class::Boolean | Class::Bytes | Class::Unicode, _) => {
                 each(bytes, out, |byte: u8| T::from_f64(byte.min(1).into()))
             }
         }

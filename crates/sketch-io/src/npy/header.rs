@@ -27,7 +27,9 @@ impl Header {
     pub(crate) fn read(stream: &mut dyn Read, most_bytes: Option<u64>) -> Result<Self> {
         let header = Self::read_any(stream, most_bytes)?;
         match header.dtype.class {
-            Class::Text => Err(Error::unsupported("the array holds text, not numbers")),
+            Class::Bytes | Class::Unicode => {
+                Err(Error::unsupported("the array holds text, not numbers"))
+            }
             _ => Ok(header),
         }
     }
@@ -92,6 +94,21 @@ impl Header {
     pub(crate) fn dim(&self) -> (usize, usize) {
         let rows = self.shape.first().copied().unwrap_or(1);
         (rows, self.shape.iter().skip(1).product())
+    }
+
+    /// The header under which the same bytes are the transposed matrix.
+    pub(crate) fn transposed(&self) -> Result<Self> {
+        if self.is_column_major && self.shape.len() > 2 {
+            return Err(Error::unsupported(
+                "an array of more than two axes in Fortran order cannot be streamed transposed",
+            ));
+        }
+        let (rows, columns) = self.dim();
+        Ok(Self {
+            is_column_major: !self.is_column_major,
+            shape: vec![columns, rows],
+            ..self.clone()
+        })
     }
 
     pub(crate) fn entries(&self) -> usize {

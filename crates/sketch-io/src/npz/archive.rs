@@ -4,16 +4,17 @@ use std::fs::File;
 use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
+use ndarray::Array2;
 use zip::ZipArchive;
 use zip::read::ZipFile;
 use zip::result::ZipError;
 
 use crate::error::excerpt;
 use crate::limits::{DEFLATE_EXPANSION, Limits};
-use crate::npy::{Class, Forward, Header};
-use crate::{Error, Result, Scalar};
+use crate::npy::{Class, Forward, Header, read_dense};
+use crate::{Error, Result, Scalar, ScalarType};
 
-pub(super) struct Archive {
+pub(crate) struct Archive {
     zip: ZipArchive<BufReader<File>>,
     path: PathBuf,
     length: u64,
@@ -32,7 +33,7 @@ pub(super) struct Member<'a> {
 type HeaderReader = fn(&mut dyn Read, Option<u64>) -> Result<Header>;
 
 impl Archive {
-    pub(super) fn open(path: &Path) -> Result<Self> {
+    pub(crate) fn open(path: &Path) -> Result<Self> {
         let file = File::open(path)?;
         let length = file.metadata()?.len();
         let zip = ZipArchive::new(BufReader::new(file)).map_err(from_zip)?;
@@ -53,7 +54,7 @@ impl Archive {
         Self::open(&self.path)
     }
 
-    pub(super) fn has(&self, name: &str) -> bool {
+    pub(crate) fn has(&self, name: &str) -> bool {
         self.names.iter().any(|known| known == name)
     }
 
@@ -73,6 +74,41 @@ impl Archive {
                 "the sparse matrix's array \"{name}\" must hold {length} integers, but does not"
             ))),
         }
+    }
+
+    pub(crate) fn scalar_type(&mut self, name: &str) -> Result<ScalarType> {
+        Ok(self.numbers(name)?.header.dtype.scalar_type())
+    }
+
+    /// A whole array, of which one axis makes one column.
+    pub(crate) fn dense<T: Scalar>(&mut self, name: &str, limits: Limits) -> Result<Array2<T>> {
+        let mut member = self.numbers(name)?;
+        let header = member.header.clone();
+        header.dtype.scalar_type().require_readable_as::<T>()?;
+        require_proportion(&[&member], limits)?;
+        let loaded = read_dense(&mut member.bytes, &header, 0..header.dim().0, limits)?;
+        member.finish()?;
+        loaded.into_matrix().into_dense()
+    }
+
+    /// An array of Unicode strings.
+    pub(crate) fn texts(&mut self, name: &str, limits: Limits) -> Result<Vec<String>> {
+        let mut member = self.member(name, Header::read_any)?;
+        let (dtype, count) = (member.header.dtype, member.header.entries());
+        let not_text = || Error::malformed(format!("the array {} must hold text", excerpt(name)));
+        if dtype.class != Class::Unicode || dtype.bytes == 0 && count > 0 {
+            return Err(not_text());
+        }
+        require_proportion(&[&member], limits)?;
+        let (mut texts, mut entry) = (Vec::new(), Vec::new());
+        limits.grow(&mut texts, count)?;
+        for _ in 0..count {
+            entry.resize(dtype.bytes, 0);
+            member.bytes.read_exact(&mut entry)?;
+            texts.push(dtype.text(&entry).ok_or_else(not_text)?);
+        }
+        member.finish()?;
+        Ok(texts)
     }
 
     /// A short ASCII string, stored as bytes or as Unicode.

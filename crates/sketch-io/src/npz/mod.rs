@@ -7,7 +7,7 @@ mod write;
 use std::ops::Range;
 use std::path::Path;
 
-use archive::Archive;
+pub(crate) use archive::Archive;
 use scipy::SparseArchive;
 pub use write::Arrays;
 pub(crate) use write::write_operator;

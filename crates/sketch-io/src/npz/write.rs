@@ -3,7 +3,7 @@
 use std::fmt;
 use std::io::Write;
 
-use ndarray::{ArrayRef, Dimension, aview1};
+use ndarray::{ArrayRef, ArrayViewD, Dimension, aview1};
 use sketch_core::{Kind, Operator, SparseView, Storage};
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
@@ -42,7 +42,37 @@ impl<'a> Arrays<'a> {
 
     /// Adds an array.
     pub fn with<T: Scalar, D: Dimension>(self, name: &str, array: &'a ArrayRef<T, D>) -> Self {
-        let array = array.view().into_dyn();
+        self.with_view(name, array.view().into_dyn())
+    }
+
+    /// Adds Unicode strings in an array of this shape, which NumPy reads without pickle.
+    pub(crate) fn with_texts(self, name: &str, shape: Vec<usize>, texts: Vec<String>) -> Self {
+        self.with_writer(name, move |out| {
+            let width = texts
+                .iter()
+                .map(|text| text.chars().count())
+                .fold(1, usize::max);
+            write_header(out, &descriptor('U', width), false, &shape)?;
+            let padded = texts.iter().flat_map(|text| {
+                text.chars()
+                    .map(u32::from)
+                    .chain(std::iter::repeat(0))
+                    .take(width)
+            });
+            write_entries(out, padded)
+        })
+    }
+
+    /// Adds integers in an array of this shape.
+    pub(crate) fn with_counts(self, name: &str, shape: Vec<usize>, counts: Vec<usize>) -> Self {
+        self.with_writer(name, move |out| {
+            write_header(out, &descriptor('i', 8), false, &shape)?;
+            write_entries(out, counts.iter().map(|&count| count as i64))
+        })
+    }
+
+    /// [`with`](Self::with) for a view that is not kept anywhere else.
+    pub(crate) fn with_view<T: Scalar>(self, name: &str, array: ArrayViewD<'a, T>) -> Self {
         self.with_writer(name, move |out| write_array(out, array.view()))
     }
 

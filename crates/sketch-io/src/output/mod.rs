@@ -19,7 +19,7 @@ pub use pending::PendingFile;
 pub(crate) use pending::Sink;
 
 use crate::format::extension;
-use crate::table::{self, Captions};
+use crate::table::{self, Captions, RowNames};
 use crate::{Arrays, Error, Format, Result, Scalar, ScalarType, Separator, market, npy, npz};
 
 /// Writes a matrix in the format of the extension: all of it, or nothing.
@@ -107,7 +107,16 @@ impl Output {
     ) -> Self {
         self.captions.rows = Some((
             heading.to_owned(),
-            names.into_iter().map(Into::into).collect(),
+            RowNames::Texts(names.into_iter().map(Into::into).collect()),
+        ));
+        self
+    }
+
+    /// The same for a first column of whole numbers, which unlike names are not quoted.
+    pub fn row_numbers(mut self, heading: &str, numbers: impl IntoIterator<Item = usize>) -> Self {
+        self.captions.rows = Some((
+            heading.to_owned(),
+            RowNames::Numbers(numbers.into_iter().collect()),
         ));
         self
     }

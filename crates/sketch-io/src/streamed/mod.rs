@@ -48,11 +48,14 @@ const USEFUL_COLUMN_BYTES: usize = 64 << 10;
 #[derive(Debug)]
 pub struct StreamedMatrix<T> {
     shards: Vec<Shard>,
+    /// Whether several shards were transposed, so that each holds some columns of every row.
+    is_side_by_side: bool,
     rows: Range<usize>,
     /// The columns of the files.
     width: usize,
     picker: Picker,
     target: Option<usize>,
+    weights: Option<usize>,
     block_height: usize,
     notes: Vec<Note>,
     passes: AtomicUsize,
@@ -71,6 +74,14 @@ impl<T: Scalar> StreamedMatrix<T> {
     /// If there is no file, one is not a whole uncompressed `.npy` file, their widths differ, one is
     /// complex and `T` is not, or `memory` does not hold two rows.
     pub fn open(paths: impl IntoIterator<Item = impl AsRef<Path>>, memory: u64) -> Result<Self> {
+        Self::open_as(paths, memory, false)
+    }
+
+    pub(crate) fn open_as(
+        paths: impl IntoIterator<Item = impl AsRef<Path>>,
+        memory: u64,
+        is_transposed: bool,
+    ) -> Result<Self> {
         let mut shards: Vec<Shard> = Vec::new();
         for path in paths {
             let path = path.as_ref();
@@ -87,21 +98,32 @@ impl<T: Scalar> StreamedMatrix<T> {
         let first = shards
             .first()
             .ok_or_else(|| Error::invalid_option("no file was given to stream"))?;
-        let width = first.header.dim().1;
         let surplus = shards.iter().filter_map(Shard::surplus_note);
+        let notes = first
+            .header
+            .flattening_note()
+            .into_iter()
+            .chain(surplus)
+            .collect();
+        let (rows, width) = (total_rows(&shards), first.header.dim().1);
+        let (rows, width) = if is_transposed {
+            (width, rows)
+        } else {
+            (rows, width)
+        };
+        if is_transposed {
+            shards.iter_mut().try_for_each(Shard::transpose)?;
+        }
         let is_column_major = shards.iter().any(|shard| shard.header.is_column_major);
         Ok(Self {
-            rows: 0..total_rows(&shards),
+            is_side_by_side: is_transposed && shards.len() > 1,
+            rows: 0..rows,
             width,
             picker: Picker::all(width),
             target: None,
+            weights: None,
             block_height: block_height(width, size_of::<T>(), is_column_major, memory)?,
-            notes: first
-                .header
-                .flattening_note()
-                .into_iter()
-                .chain(surplus)
-                .collect(),
+            notes,
             shards,
             passes: AtomicUsize::new(0),
             buffers: Mutex::default(),
@@ -118,9 +140,9 @@ impl<T: Scalar> StreamedMatrix<T> {
     }
 
     pub(crate) fn with_columns(mut self, wanted: &Wanted, limits: Limits) -> Result<Self> {
-        if let Some(selection) = wanted.resolve_numbers(self.width, limits)? {
+        if let Some(selection) = wanted.resolve_numeric(&[], self.width, limits)? {
             self.picker = Picker::new(&selection.columns, self.width);
-            self.target = selection.target;
+            (self.target, self.weights) = (selection.target, selection.weights);
         }
         Ok(self)
     }
@@ -131,23 +153,38 @@ impl<T: Scalar> StreamedMatrix<T> {
     /// # Errors
     /// If a file cannot be read or has changed, or the column does not fit in memory.
     pub fn read_target(&self) -> Result<Option<Array1<T>>> {
-        let Some(column) = self.target else {
-            return Ok(None);
-        };
-        let mut target = Vec::new();
-        Limits::new(None).grow(&mut target, self.rows.len())?;
+        self.target
+            .map(|column| self.read_column(column))
+            .transpose()
+    }
+
+    /// The same for the column named by [`Reader::weights`](crate::Reader::weights).
+    ///
+    /// # Errors
+    /// As [`StreamedMatrix::read_target`].
+    pub fn read_weights(&self) -> Result<Option<Array1<f64>>> {
+        let weights = self
+            .weights
+            .map(|column| self.read_column(column))
+            .transpose()?;
+        Ok(weights.map(|weights| weights.mapv(T::convert)))
+    }
+
+    fn read_column(&self, column: usize) -> Result<Array1<T>> {
+        let mut entries = Vec::new();
+        Limits::new(None).grow(&mut entries, self.rows.len())?;
         self.counted_pass(&Picker::new(&[column], self.width), &mut |_, block| {
             if let Storage::Dense(block) = block {
-                target.extend(block.iter().copied());
+                entries.extend(block.iter().copied());
             }
             Ok(())
         })?;
-        Ok(Some(target.into()))
+        Ok(entries.into())
     }
 
     /// The rows of all the files together.
     pub fn total_rows(&self) -> usize {
-        total_rows(&self.shards)
+        total_rows(self.stacked())
     }
 
     /// The passes over the files that have been started.
@@ -169,9 +206,40 @@ impl<T: Scalar> StreamedMatrix<T> {
         self.block_height.min(self.rows.len()) * self.width
     }
 
+    /// The shards that lie one under the other, at the left.
+    fn stacked(&self) -> &[Shard] {
+        &self.shards[..if self.is_side_by_side {
+            1
+        } else {
+            self.shards.len()
+        }]
+    }
+
+    /// Fills the block that starts in this shard, and tells whether it is column-major.
+    fn read(&self, shard: &Shard, rows: Range<usize>, mut block: &mut [T]) -> Result<bool> {
+        if !self.is_side_by_side {
+            return shard
+                .read(rows, block)
+                .map(|()| shard.header.is_column_major);
+        }
+        for shard in &self.shards {
+            let (part, width) = (block, shard.header.dim().1);
+            let (part, rest) = part.split_at_mut(rows.len() * width);
+            block = rest;
+            shard.read(rows.clone(), part)?;
+            if !shard.header.is_column_major {
+                let by_rows = part.to_vec();
+                for (place, entry) in part.iter_mut().enumerate() {
+                    *entry = by_rows[place % rows.len() * width + place / rows.len()];
+                }
+            }
+        }
+        Ok(true)
+    }
+
     fn blocks(&self) -> impl Iterator<Item = Block<'_>> {
         let mut next_first = 0usize;
-        self.shards.iter().flat_map(move |shard| {
+        self.stacked().iter().flat_map(move |shard| {
             let (first, height) = (next_first, shard.header.dim().0);
             next_first = first.saturating_add(height);
             let [start, end] =
@@ -212,10 +280,11 @@ impl<T: Scalar> StreamedMatrix<T> {
             let read_ahead = move || {
                 for ((shard, rows), buffer) in self.blocks().zip(empty) {
                     let block = &mut buffer[..rows.len() * self.width];
-                    let outcome = shard.read(rows.clone(), block);
-                    picker.compact(block, shard.header.is_column_major);
+                    let outcome = self.read(shard, rows.clone(), block);
+                    let outcome =
+                        outcome.inspect(|&is_column_major| picker.compact(block, is_column_major));
                     if give_full
-                        .send(outcome.map(|()| (shard, rows.len(), buffer)))
+                        .send(outcome.map(|order| (order, rows.len(), buffer)))
                         .is_err()
                     {
                         break;
@@ -231,8 +300,8 @@ impl<T: Scalar> StreamedMatrix<T> {
                 .for_each(|buffer| drop(give_empty.send(buffer)));
             let mut offset = 0;
             for outcome in full {
-                let (shard, height, buffer) = outcome?;
-                let shape = (height, picker.kept()).set_f(shard.header.is_column_major);
+                let (is_column_major, height, buffer) = outcome?;
+                let shape = (height, picker.kept()).set_f(is_column_major);
                 let block = ArrayView2::from_shape(shape, &buffer[..height * picker.kept()]);
                 visit(
                     offset,

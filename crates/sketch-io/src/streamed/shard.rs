@@ -50,6 +50,14 @@ impl Shard {
         })
     }
 
+    pub(super) fn transpose(&mut self) -> Result<()> {
+        self.header = self
+            .header
+            .transposed()
+            .map_err(|error| error.in_file(self.path.display()))?;
+        Ok(())
+    }
+
     /// Appending with `numpy.save` makes such a file.
     pub(super) fn surplus_note(&self) -> Option<Note> {
         (self.stamp.length > self.header.end()).then(|| {

@@ -3,19 +3,18 @@
 use std::collections::VecDeque;
 use std::fmt;
 
-use ndarray::{Array1, Array2, ArrayView2, s};
+use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 
 use super::Table;
 use crate::limits::Limits;
-use crate::{Error, Note, Result};
+use crate::{Error, Note, Result, Schema};
 
 /// Consecutive rows of a table.
 #[derive(Debug, Clone)]
 pub struct RowBlock {
     offset: usize,
-    /// With any target as the last column.
-    rows: Array2<f64>,
-    columns: usize,
+    matrix: Array2<f64>,
+    target: Option<Array1<f64>>,
 }
 
 impl RowBlock {
@@ -26,12 +25,12 @@ impl RowBlock {
 
     /// The rows, without the target column.
     pub fn matrix(&self) -> ArrayView2<'_, f64> {
-        self.rows.slice(s![.., ..self.columns])
+        self.matrix.view()
     }
 
     /// These rows of the column named by [`Reader::target`](crate::Reader::target).
     pub fn target(&self) -> Option<Array1<f64>> {
-        (self.columns < self.rows.ncols()).then(|| self.rows.column(self.columns).to_owned())
+        self.target.clone()
     }
 }
 
@@ -72,7 +71,7 @@ impl RowBlocks {
 
     /// The columns of each block's matrix.
     pub fn ncols(&self) -> usize {
-        self.table.plan.columns
+        self.table.plan.schema.ncols()
     }
 
     /// The rows in the blocks so far.
@@ -95,6 +94,35 @@ impl RowBlocks {
         self.table.plan.labels.target.as_deref()
     }
 
+    /// As [`Loaded::has_header`](crate::Loaded::has_header).
+    pub fn has_header(&self) -> bool {
+        self.table.plan.labels.has_header
+    }
+
+    /// As [`Loaded::schema`](crate::Loaded::schema).
+    pub fn schema(&self) -> Schema {
+        self.table.plan.schema.clone()
+    }
+
+    /// As [`Loaded::row_labels`](crate::Loaded::row_labels), and complete after the last block.
+    pub fn row_labels(&self) -> Option<&[String]> {
+        self.table
+            .plan
+            .label_column
+            .map(|_| &self.table.tally.labels[..])
+    }
+
+    /// As [`Loaded::label_name`](crate::Loaded::label_name).
+    pub fn label_name(&self) -> Option<&str> {
+        self.table.plan.labels.rows.as_deref()
+    }
+
+    /// As [`Loaded::dropped_rows`](crate::Loaded::dropped_rows), and complete after the last block.
+    /// They are listed only if [labels are kept](crate::Reader::keep_labels).
+    pub fn dropped_rows(&self) -> &[usize] {
+        &self.table.tally.dropped_rows
+    }
+
     /// As [`Loaded::notes`](crate::Loaded::notes), and complete after the last block.
     pub fn notes(&self) -> Vec<Note> {
         self.table.notes()
@@ -110,7 +138,7 @@ impl RowBlocks {
             if values.len() == wanted {
                 break;
             }
-            let pieces = self.table.next_pieces()?;
+            let pieces = self.table.next_pieces(self.limits)?;
             if pieces.is_empty() {
                 break;
             }
@@ -120,12 +148,23 @@ impl RowBlocks {
         }
         let (offset, height) = (self.rows_read, values.len() / length);
         self.rows_read += height;
+        let plan = &self.table.plan;
+        let codes: Vec<u32> = values
+            .chunks(length)
+            .flat_map(|row| plan.codes(row))
+            .collect();
         let rows = Array2::from_shape_vec((height, length), values)
             .map_err(|error| Error::too_large(error.to_string()))?;
-        Ok((height > 0).then(|| RowBlock {
+        let (variables, target) = rows.view().split_at(Axis(1), plan.columns);
+        let target = plan.has_target.then(|| target.column(0).to_owned());
+        let matrix = match plan.schema.has_categories() {
+            true => plan.schema.expand_densely(variables, &codes, self.limits)?,
+            false => rows.slice_move(s![.., ..plan.columns]),
+        };
+        Ok((height > 0).then_some(RowBlock {
             offset,
-            rows,
-            columns: self.ncols(),
+            matrix,
+            target,
         }))
     }
 }

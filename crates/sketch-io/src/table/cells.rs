@@ -49,7 +49,7 @@ impl FromStr for Separator {
 }
 
 /// A cell without its padding and outer quotes.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(super) struct Cell<'a> {
     pub(super) bytes: &'a [u8],
     pub(super) is_quoted: bool,

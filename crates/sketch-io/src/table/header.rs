@@ -27,11 +27,12 @@ impl Layout<'_> {
         let wanted: Vec<_> = options
             .wanted
             .names()
+            .filter(|&name| !options.transpose || options.wanted.labels.as_ref() == Some(name))
             .filter(|name| Content::of(name.as_bytes()) == Content::Text)
             .map(|name| fold(name))
             .collect();
         let has_wanted = |record: &Record<'_>| {
-            let names: Vec<_> = record.cells.iter().map(|cell| fold(&cell.text())).collect();
+            let names: BTreeSet<_> = record.cells.iter().map(|cell| fold(&cell.text())).collect();
             !wanted.is_empty() && spans(record) && wanted.iter().all(|name| names.contains(name))
         };
         let near_top =

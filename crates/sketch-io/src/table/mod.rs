@@ -8,29 +8,33 @@ mod cells;
 mod doubts;
 mod header;
 mod layout;
+mod levels;
 mod number;
 mod plan;
 mod rows;
 mod sample;
 mod tally;
+mod texts;
 mod write;
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2};
+use ndarray::Array2;
 
 pub use blocks::{RowBlock, RowBlocks};
 pub use cells::Separator;
+use levels::{Levels, doubtful_levels};
 pub use number::DecimalMark;
 use plan::Plan;
 use sample::{Sample, find_separator};
 use tally::{Piece, Tally};
-pub(crate) use write::{Captions, write};
+pub(crate) use write::{Captions, RowNames, write};
 
 use crate::error::counted;
 use crate::input::Outline;
 use crate::limits::Limits;
 use crate::reader::rows_within;
+use crate::selection::Wanted;
 use crate::text::{Lines, decode, first_line};
 use crate::{Error, Loaded, Matrix, Note, Reader, Result, Scalar, ScalarType};
 
@@ -46,6 +50,7 @@ pub(crate) struct Table {
     /// Of the file, if it is known.
     length: Option<u64>,
     tally: Tally,
+    levels: Levels,
 }
 
 impl Table {
@@ -63,6 +68,7 @@ impl Table {
         plan.notes.splice(..0, notes.into_iter().map(Note::new));
         lines.consume(plan.start);
         Ok(Self {
+            levels: Levels::of(&plan.schema),
             lines,
             plan,
             length,
@@ -73,10 +79,17 @@ impl Table {
     pub(crate) fn outline(&self) -> Outline {
         Outline {
             rows: 0,
-            columns: self.plan.columns,
+            columns: match self.plan.known_levels {
+                Some(_) => self.plan.schema.ncols(),
+                None => self.plan.columns,
+            },
             scalar_type: ScalarType::F64,
             entries: None,
         }
+    }
+
+    pub(crate) fn wanted_later(&self) -> &Wanted {
+        &self.plan.wanted_later
     }
 
     pub(crate) fn read<T: Scalar>(
@@ -85,32 +98,26 @@ impl Table {
         limits: Limits,
     ) -> Result<Loaded<T>> {
         let wanted = kept.cloned().unwrap_or(0..usize::MAX);
-        let (mut values, mut target, mut dropped_rows) = (
-            self.likely_room(wanted.len(), limits),
-            Vec::new(),
-            Vec::new(),
-        );
-        let (plan, tally) = (&self.plan, &mut self.tally);
+        let mut values = self.likely_room(wanted.len(), limits);
+        let (mut beside, mut codes) = (Vec::new(), Vec::new());
+        let (plan, tally, levels) = (&self.plan, &mut self.tally, &mut self.levels);
         let (columns, length) = (plan.columns, plan.row_length());
         let boundary = |text: &[u8]| plan.dialect.after_last_record(text);
         self.lines
-            .parse_all(&boundary, &|chunk| plan.parse(chunk), &mut |piece| {
-                limits.grow(&mut dropped_rows, piece.dropped.len())?;
-                dropped_rows.extend(
-                    piece
-                        .dropped
-                        .iter()
-                        .map(|row| tally.rows + tally.dropped + row),
-                );
+            .parse_all(&boundary, &|chunk| plan.parse(chunk), &mut |mut piece| {
+                tally.list(&mut piece, limits)?;
+                levels.join(&mut piece, &plan.schema, length);
                 let [start, end] = [wanted.start, wanted.end]
                     .map(|row| row.saturating_sub(tally.rows).min(piece.rows));
                 let rows =
                     piece.values[start * length..end.max(start) * length].chunks_exact(length);
                 limits.grow(&mut values, rows.len() * columns)?;
-                limits.grow(&mut target, rows.len() * (length - columns))?;
+                limits.grow(&mut beside, rows.len() * (length - columns))?;
+                limits.grow(&mut codes, rows.len() * plan.schema.categories.len())?;
                 for row in rows {
                     values.extend(row[..columns].iter().map(|&value| T::from_f64(value)));
-                    target.extend(row.get(columns).map(|&value| T::from_f64(value)));
+                    beside.extend(row[columns..].iter().copied());
+                    codes.extend(plan.codes(row));
                 }
                 tally.add(&piece);
                 Ok(())
@@ -120,13 +127,43 @@ impl Table {
         values.shrink_to_fit();
         let dense = Array2::from_shape_vec((height, columns), values)
             .map_err(|error| Error::too_large(error.to_string()))?;
-        let mut notes = self.notes();
-        if kept.is_none() && ends_with_sums(&dense) {
-            notes.push(Note::new("the last row equals the sum of the others; it was kept, so remove it if it holds totals"));
+        let has_totals = kept.is_none() && ends_with_sums(&dense);
+        let mut loaded = self.finish(dense, &beside, codes, limits)?;
+        if has_totals {
+            loaded.notes.push(Note::new("the last row equals the sum of the others; it was kept, so remove it if it holds totals"));
         }
-        let mut loaded = Loaded::new(Matrix::Dense(dense), self.tally.rows, notes);
-        loaded.target = self.plan.has_target.then(|| Array1::from(target));
-        (loaded.labels, loaded.dropped_rows) = (self.plan.labels, dropped_rows);
+        Ok(loaded)
+    }
+
+    /// `beside` has each row's target and weight, if there are any, and `codes` its levels.
+    fn finish<T: Scalar>(
+        mut self,
+        values: Array2<T>,
+        beside: &[f64],
+        mut codes: Vec<u32>,
+        limits: Limits,
+    ) -> Result<Loaded<T>> {
+        if self.plan.known_levels.is_none() {
+            std::mem::take(&mut self.levels).sort_into(&mut self.plan.schema, &mut codes);
+        }
+        let (notes, Self { plan, tally, .. }) = (self.notes(), self);
+        let matrix = match plan.schema.has_categories() {
+            true => plan.schema.expand(values.view(), &codes, limits)?,
+            false => Matrix::Dense(values),
+        };
+        let mut loaded = Loaded::new(matrix, tally.rows, notes);
+        let step = plan.row_length() - plan.columns;
+        let column = |place: usize| beside.iter().skip(place).step_by(step).copied();
+        loaded.target = plan
+            .has_target
+            .then(|| column(0).map(T::from_f64).collect());
+        loaded.weights = plan.has_weights.then(|| column(step - 1).collect());
+        loaded.row_labels = plan.label_column.map(|_| tally.labels);
+        (loaded.labels, loaded.dropped_rows) = (plan.labels, tally.dropped_rows);
+        if plan.schema.has_categories() {
+            loaded.labels.columns = plan.schema.column_names();
+            loaded.schema = Some(plan.schema);
+        }
         Ok(loaded)
     }
 
@@ -143,13 +180,19 @@ impl Table {
     }
 
     /// The next few chunks' rows; none at the end.
-    fn next_pieces(&mut self) -> Result<Vec<Piece>> {
+    fn next_pieces(&mut self, limits: Limits) -> Result<Vec<Piece>> {
         let plan = &self.plan;
         let boundary = |text: &[u8]| plan.dialect.after_last_record(text);
-        let pieces = self
-            .lines
-            .parse_batch(&boundary, &|chunk| plan.parse(chunk), &mut || Ok(()))?;
-        pieces.iter().for_each(|piece| self.tally.add(piece));
+        let mut pieces =
+            self.lines
+                .parse_batch(&boundary, &|chunk| plan.parse(chunk), &mut || Ok(()))?;
+        for piece in &mut pieces {
+            if plan.keeps_labels {
+                self.tally.list(piece, limits)?;
+            }
+            self.levels.join(piece, &plan.schema, plan.row_length());
+            self.tally.add(piece);
+        }
         if pieces.is_empty() {
             self.tally.require_rows()?;
         }
@@ -162,6 +205,7 @@ impl Table {
             .iter()
             .cloned()
             .chain(self.tally.notes().map(Note::new))
+            .chain(doubtful_levels(&self.plan.schema).filter(|_| !self.plan.drops_missing))
             .collect()
     }
 }

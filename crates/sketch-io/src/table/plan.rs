@@ -3,18 +3,23 @@
 use super::cells::{Dialect, Separator};
 use super::doubts;
 use super::layout::Layout;
+use super::levels::Levels;
 use super::number::{Content, Convention, DecimalMark};
 use super::sample::{Record, Sample};
 use super::write::unguarded;
 use crate::error::{counted, excerpt};
 use crate::loaded::Labels;
-use crate::{Error, Note, Reader, Result};
+use crate::schema::Category;
+use crate::selection::{Selection, Wanted};
+use crate::{Error, Note, Reader, Result, Schema};
 
 /// What to do with a cell.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Role {
     /// Parse it into this place of the row.
     Value(usize),
+    /// It is a level of this one of the categories.
+    Level(usize),
     Skip,
     /// It has been blank so far and has no name, so it must stay blank.
     Blank,
@@ -28,9 +33,20 @@ pub(super) struct Plan {
     pub(super) names: Vec<String>,
     pub(super) is_numeric: Vec<bool>,
     pub(super) labels: Labels,
-    /// A parsed row is this many values, and then any target.
+    /// A parsed row is this many values or codes of levels, then any target, then any weight.
     pub(super) columns: usize,
     pub(super) has_target: bool,
+    pub(super) has_weights: bool,
+    /// With no levels, unless they are all known beforehand.
+    pub(super) schema: Schema,
+    pub(super) known_levels: Option<Levels>,
+    /// The column whose text is kept for each row.
+    pub(super) label_column: Option<usize>,
+    pub(super) keeps_labels: bool,
+    /// Such a table keeps missing values as NaN, since their columns are what is dropped.
+    pub(super) is_transposed: bool,
+    /// What is chosen only after transposing.
+    pub(super) wanted_later: Wanted,
     pub(super) drops_missing: bool,
     /// Where the data start in the sample's text, and on which line of the file.
     pub(super) start: usize,
@@ -51,22 +67,22 @@ impl Plan {
         notes.extend(preamble_notes(sample, &layout).into_iter().map(Note::new));
         let names = names(sample, &layout, options, &mut notes);
         let (mut roles, usual) = usual_columns(&names, layout.width, data);
-        let selection = options
-            .wanted
-            .resolve(&names, layout.width, usual.clone())?;
-        let chosen: Vec<usize> = selection
-            .columns
-            .iter()
-            .copied()
-            .chain(selection.target)
-            .collect();
-        chosen
-            .iter()
-            .enumerate()
-            .for_each(|(place, &column)| roles[column] = Role::Value(place));
-        if options.wanted.columns.is_empty() {
+        let (wanted, wanted_later) = match options.transpose {
+            true => options.wanted.split_at_header(&names),
+            false => (options.wanted.clone(), Wanted::default()),
+        };
+        let selection = wanted.resolve(&names, layout.width, usual.clone())?;
+        let chosen = assign_roles(&mut roles, &selection);
+        let keeps_labels =
+            options.transpose || options.keep_labels.unwrap_or(selection.labels.is_some());
+        let label_column = selection
+            .labels
+            .or_else(|| indices(&roles, &usual).next())
+            .filter(|_| keeps_labels);
+        if wanted.columns.is_empty() && wanted.schema.is_none() {
+            let labelling = label_column.or(selection.labels);
             notes.extend(
-                unusual_column_notes(&roles, &usual)
+                unusual_column_notes(&roles, &usual, labelling)
                     .into_iter()
                     .map(Note::new),
             );
@@ -75,20 +91,38 @@ impl Plan {
         if convention.mark == DecimalMark::Comma && options.decimal.is_none() {
             notes.push(Note::new("read commas as decimal marks"));
         }
-        let name = |&column: &usize| names.get(column).cloned();
+        let mut labels = Labels::of(&selection, &names);
+        let known_levels = wanted.schema.as_ref().map(Levels::of);
+        let schema = wanted.schema.unwrap_or_else(|| Schema {
+            categories: (selection.categorical.iter())
+                .map(|&place| Category {
+                    place,
+                    levels: Vec::new(),
+                })
+                .collect(),
+            drops_first_level: options.drop_first_level,
+            ..Schema::numeric(selection.columns.len(), labels.columns.clone())
+        });
+        if schema.has_categories() {
+            labels.columns = schema.column_names();
+        }
 
         Ok(Self {
             dialect: sample.dialect(),
             convention,
             roles,
-            labels: Labels {
-                columns: selection.columns.iter().map(name).collect(),
-                target: selection.target.as_ref().and_then(name),
-            },
+            labels,
             names,
             is_numeric: layout.is_numeric,
             columns: selection.columns.len(),
             has_target: selection.target.is_some(),
+            has_weights: selection.weights.is_some(),
+            schema,
+            known_levels,
+            label_column,
+            keeps_labels,
+            is_transposed: options.transpose,
+            wanted_later,
             drops_missing: options.drop_missing,
             start: first.place,
             first_line: first.line,
@@ -97,9 +131,33 @@ impl Plan {
         })
     }
 
-    pub(super) fn row_length(&self) -> usize {
-        self.columns + usize::from(self.has_target)
+    /// Those of the levels in a parsed row.
+    pub(super) fn codes(&self, row: &[f64]) -> impl Iterator<Item = u32> {
+        self.schema
+            .categories
+            .iter()
+            .map(|category| row[category.place] as u32)
     }
+
+    pub(super) fn row_length(&self) -> usize {
+        self.columns + usize::from(self.has_target) + usize::from(self.has_weights)
+    }
+}
+
+/// Returns the columns that hold numbers.
+fn assign_roles(roles: &mut [Role], selection: &Selection) -> Vec<usize> {
+    let beside = selection.target.iter().chain(&selection.weights);
+    let mut numeric = Vec::new();
+    for (place, &column) in selection.columns.iter().chain(beside).enumerate() {
+        roles[column] = match selection.categorical.binary_search(&place) {
+            Ok(category) => Role::Level(category),
+            Err(_) => {
+                numeric.push(column);
+                Role::Value(place)
+            }
+        };
+    }
+    numeric
 }
 
 fn preamble_notes(sample: &Sample<'_>, layout: &Layout<'_>) -> Vec<String> {
@@ -212,10 +270,14 @@ fn usual_columns(names: &[String], width: usize, data: &[Record<'_>]) -> (Vec<Ro
     (roles, usual)
 }
 
-fn unusual_column_notes(roles: &[Role], usual: &[usize]) -> Vec<String> {
-    let is_index =
-        |column: &usize| roles[*column] == Role::Skip && usual.binary_search(column).is_err();
-    let indices = (0..roles.len()).filter(is_index);
+/// The columns that were passed over as an index.
+fn indices(roles: &[Role], usual: &[usize]) -> impl Iterator<Item = usize> {
+    (0..roles.len())
+        .filter(|column| roles[*column] == Role::Skip && usual.binary_search(column).is_err())
+}
+
+fn unusual_column_notes(roles: &[Role], usual: &[usize], labelling: Option<usize>) -> Vec<String> {
+    let indices = indices(roles, usual).filter(|&column| Some(column) != labelling);
     let mut notes: Vec<_> = indices
         .map(|column| format!("skipped column {}, an index with no name", column + 1))
         .collect();

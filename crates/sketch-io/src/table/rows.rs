@@ -4,6 +4,7 @@ use super::cells::{After, Cell, Separator};
 use super::number::{Content, DecimalMark};
 use super::plan::{Plan, Role};
 use super::tally::Piece;
+use super::texts::Categories;
 use crate::error::{counted, excerpt};
 use crate::selection::fold;
 use crate::text::{Chunk, after_last_line, count_lines, decode, first_line};
@@ -34,6 +35,7 @@ impl Plan {
         piece
             .values
             .reserve((count_lines(text) * self.row_length()).min(text.len()));
+        let mut categories = Categories::new(self.schema.categories.len());
         let mut place = 0;
         while place < text.len() {
             let rest = &text[place..];
@@ -45,10 +47,19 @@ impl Plan {
             } else if totals != Some(place) {
                 let start = piece.values.len();
                 piece.values.resize(start + self.row_length(), 0.0);
+                let (row, record) = (&mut piece.values[start..], place);
                 let is_whole;
-                (place, is_whole) = self.parse_row(chunk, place, &mut piece.values[start..])?;
-                if is_whole {
+                (place, is_whole) = self.parse_row(chunk, record, row, &mut categories.cells)?;
+                let has_levels = !categories.cells.is_empty();
+                if is_whole
+                    && (!has_levels || self.code_levels(&mut categories, chunk, record, row)?)
+                {
                     piece.rows += 1;
+                    if self.label_column.is_some() {
+                        piece
+                            .labels
+                            .push(self.label(text, record).unwrap_or_default());
+                    }
                 } else {
                     piece.values.truncate(start);
                     piece.dropped.push(piece.rows + piece.dropped.len());
@@ -57,12 +68,19 @@ impl Plan {
             }
             place += first_line(rest).len() + 1;
         }
+        piece.levels = categories.met.into_iter().map(|met| met.levels).collect();
         Ok(piece)
     }
 
-    /// Returns where the next record starts, and whether no value is missing.
+    /// Returns where the next record starts, and whether no number is missing.
     #[inline]
-    fn parse_row(&self, chunk: &Chunk, start: usize, row: &mut [f64]) -> Result<(usize, bool)> {
+    fn parse_row<'c>(
+        &self,
+        chunk: &'c Chunk,
+        start: usize,
+        row: &mut [f64],
+        levels: &mut [Cell<'c>],
+    ) -> Result<(usize, bool)> {
         let (text, separator) = (&chunk.bytes[..], self.dialect.separator);
         let (mut place, mut column, mut is_whole) = (start, 0, true);
         loop {
@@ -83,6 +101,9 @@ impl Plan {
                 match role {
                     Role::Value(slot) => match self.value(cell) {
                         Ok(value) => row[slot] = value,
+                        Err(Content::Missing) if self.drops_missing && self.is_transposed => {
+                            row[slot] = f64::NAN
+                        }
                         Err(Content::Missing) if self.drops_missing => is_whole = false,
                         Err(_) if !self.has_right_width(text, start) => {
                             return Err(self.ragged(chunk, start));
@@ -105,6 +126,7 @@ impl Plan {
                         );
                         return Err(fault(error.remedy("columns", "", "to say which to read")));
                     }
+                    Role::Level(category) => levels[category] = cell,
                     Role::Blank | Role::Skip => {}
                 }
                 after
@@ -203,22 +225,30 @@ impl Plan {
     }
 
     #[cold]
-    fn bad_cell(&self, cell: Cell<'_>, content: Content, column: usize, line: usize) -> Error {
+    pub(super) fn bad_cell(
+        &self,
+        cell: Cell<'_>,
+        content: Content,
+        column: usize,
+        line: usize,
+    ) -> Error {
         let text = excerpt(&cell.text());
         let name = self.names.get(column).filter(|name| !name.is_empty());
         let place = name.map_or("the cell".to_owned(), |name| {
             format!("the cell under {}", excerpt(name))
         });
-        let exclude = |error: Error| {
-            let is_word = |name: &&String| {
-                name.chars()
-                    .all(|letter| letter.is_alphanumeric() || "_.".contains(letter))
-            };
-            let column = name
-                .filter(is_word)
-                .cloned()
-                .unwrap_or_else(|| (column + 1).to_string());
-            error.remedy("exclude", column, "to leave the column out")
+        let is_word = |name: &&String| {
+            name.chars()
+                .all(|letter| letter.is_alphanumeric() || "_.".contains(letter))
+        };
+        let option = name
+            .filter(is_word)
+            .cloned()
+            .unwrap_or_else(|| (column + 1).to_string());
+        let exclude = |error: Error| match self.known_levels {
+            // The schema needs the column.
+            Some(_) => error,
+            None => error.remedy("exclude", &option, "to leave the column out"),
         };
         match content {
             Content::Missing => {
@@ -270,10 +300,19 @@ impl Plan {
                 format!("{place} is {text}, which is infinite"),
             )),
             Content::Text => {
-                let error = exclude(Error::new(
-                    ErrorKind::NotANumber,
-                    format!("{place} is {text}, which is not a number"),
-                ));
+                let message = format!("{place} is {text}, which is not a number");
+                let error = Error::new(ErrorKind::NotANumber, message);
+                let is_variable =
+                    matches!(self.roles[column], Role::Value(slot) if slot < self.columns);
+                let is_textual =
+                    !self.is_numeric[column] && is_variable && self.known_levels.is_none();
+                let error = match (is_textual, self.is_transposed) {
+                    (true, true) => error.remedy("labels", &option, "if the column names the rows"),
+                    (true, false) => {
+                        exclude(error).remedy("categorical", &option, "to turn it into indicators")
+                    }
+                    (false, _) => exclude(error),
+                };
                 match self.names.is_empty() && self.is_numeric[column] {
                     true if line == self.first_line => {
                         error.remedy("header", "yes", "if the line holds names")

@@ -1,7 +1,8 @@
 //! What parsing a table's rows has met.
 
 use crate::error::counted;
-use crate::{Error, ErrorKind, Result};
+use crate::limits::Limits;
+use crate::{Error, Result};
 
 /// The rows of one chunk.
 #[derive(Debug, Default)]
@@ -10,6 +11,9 @@ pub(super) struct Piece {
     pub(super) rows: usize,
     /// Counted among the chunk's data rows.
     pub(super) dropped: Vec<usize>,
+    pub(super) labels: Vec<String>,
+    /// For each category, the levels that the codes in `values` stand for.
+    pub(super) levels: Vec<Vec<String>>,
     pub(super) comments: usize,
     pub(super) empty_rows: usize,
     pub(super) totals_line: Option<usize>,
@@ -20,12 +24,26 @@ pub(super) struct Piece {
 pub(super) struct Tally {
     pub(super) rows: usize,
     pub(super) dropped: usize,
+    /// Only if they are listed, which takes memory for each row.
+    pub(super) dropped_rows: Vec<usize>,
+    pub(super) labels: Vec<String>,
     comments: usize,
     empty_rows: usize,
     totals_line: Option<usize>,
 }
 
 impl Tally {
+    /// Notes which rows the next piece holds, before it is added.
+    pub(super) fn list(&mut self, piece: &mut Piece, limits: Limits) -> Result<()> {
+        let before = self.rows + self.dropped;
+        limits.grow(&mut self.dropped_rows, piece.dropped.len())?;
+        limits.grow(&mut self.labels, piece.labels.len())?;
+        self.dropped_rows
+            .extend(piece.dropped.iter().map(|row| before + row));
+        self.labels.append(&mut piece.labels);
+        Ok(())
+    }
+
     pub(super) fn add(&mut self, piece: &Piece) {
         self.rows += piece.rows;
         self.dropped += piece.dropped.len();
@@ -37,13 +55,7 @@ impl Tally {
     pub(super) fn require_rows(&self) -> Result<()> {
         match (self.rows, self.dropped) {
             (0, 0) => Err(Error::malformed("the table has no rows of data")),
-            (0, _) => {
-                let error = Error::new(
-                    ErrorKind::MissingValue,
-                    "every row has a missing value, so none is left",
-                );
-                Err(error.remedy("exclude", "", "to leave out the columns that lack values"))
-            }
+            (0, _) => Err(Error::no_whole_row()),
             _ => Ok(()),
         }
     }

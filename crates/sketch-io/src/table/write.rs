@@ -15,7 +15,33 @@ use crate::{Error, Result, Scalar};
 pub(crate) struct Captions {
     pub(crate) columns: Option<Vec<String>>,
     /// With their heading.
-    pub(crate) rows: Option<(String, Vec<String>)>,
+    pub(crate) rows: Option<(String, RowNames)>,
+}
+
+#[derive(Debug)]
+pub(crate) enum RowNames {
+    Texts(Vec<String>),
+    Numbers(Vec<usize>),
+}
+
+impl RowNames {
+    fn len(&self) -> usize {
+        match self {
+            Self::Texts(texts) => texts.len(),
+            Self::Numbers(numbers) => numbers.len(),
+        }
+    }
+
+    fn field(&self, row: usize, separator: Separator) -> String {
+        match self {
+            Self::Numbers(numbers) => numbers[row].to_string(),
+            // No spreadsheet runs `-5`, and an apostrophe would keep it from matching its row.
+            Self::Texts(texts) if texts[row].parse().is_ok_and(f64::is_finite) => {
+                format!("\"{}\"", texts[row])
+            }
+            Self::Texts(texts) => field(&texts[row], separator),
+        }
+    }
 }
 
 /// A name as a cell: quoted where it must be, and with an apostrophe in front where a spreadsheet
@@ -62,8 +88,8 @@ pub(crate) fn write<T: Scalar>(
         .as_ref()
         .map(|(heading, names)| (heading, names))
         .unzip();
-    require_count("row", row_names, rows)?;
-    require_count("column", captions.columns.as_ref(), columns)?;
+    require_count("row", row_names.map(RowNames::len), rows)?;
+    require_count("column", captions.columns.as_ref().map(Vec::len), columns)?;
     if let Some(names) = &captions.columns {
         let fields: Vec<_> = heading
             .into_iter()
@@ -76,12 +102,15 @@ pub(crate) fn write<T: Scalar>(
             fields.join(&char::from(separator.byte()).to_string())
         )?;
     }
-    let (mut row_names, mut line) = (row_names.into_iter().flatten(), Vec::new());
+    let (mut row_names, mut line) = (
+        (0..rows).map_while(|row| Some(row_names?.field(row, separator))),
+        Vec::new(),
+    );
     for_each_dense_block(a, &mut |block| {
         for row in block.rows() {
             line.clear();
             if let Some(name) = row_names.next() {
-                line.extend(field(name, separator).bytes().chain([separator.byte()]));
+                line.extend(name.bytes().chain([separator.byte()]));
             }
             for value in row {
                 push_number(&mut line, value.real_part().as_f64());
@@ -95,8 +124,8 @@ pub(crate) fn write<T: Scalar>(
     })
 }
 
-fn require_count(what: &str, names: Option<&Vec<String>>, count: usize) -> Result<()> {
-    match names.map(Vec::len) {
+fn require_count(what: &str, names: Option<usize>, count: usize) -> Result<()> {
+    match names {
         Some(given) if given != count => Err(Error::invalid_option(format!(
             "there are {given} {what} names for {count} {what}s"
         ))),

@@ -59,6 +59,8 @@ pub struct OnePassSketch<T: Scalar> {
     /// The rows of `Y = A·Ω` from `first_row` on.
     range: Array2<T>,
     first_row: usize,
+    /// Just below the lowest block of rows so far.
+    next_row: usize,
     /// `Z*`, the error sketch, and for the oversampled recovery the core.
     measurements: Vec<Measurement<T>>,
 }
@@ -105,6 +107,7 @@ impl<T: Scalar> OnePassSketch<T> {
             shape: (rows, columns),
             range: try_zeros("a one-pass sketch", held.len(), forward.size())?,
             first_row: held.start,
+            next_row: held.start,
             forward,
             measurements,
         })
@@ -132,7 +135,17 @@ impl<T: Scalar> OnePassSketch<T> {
         offset: usize,
         block: &A,
     ) -> Result<()> {
-        self.absorb(offset, &block)
+        self.absorb(offset, &block)?;
+        self.next_row = self.next_row.max(offset + block.dimensions().0);
+        Ok(())
+    }
+
+    /// [`add_rows`](Self::add_rows) just below the lowest block of rows so far.
+    ///
+    /// # Errors
+    /// As [`add_rows`](Self::add_rows).
+    pub fn push<A: Operator<Elem = T> + ?Sized>(&mut self, block: &A) -> Result<()> {
+        self.add_rows(self.next_row, block)
     }
 
     /// Adds the matrix that `other` has seen.
@@ -145,6 +158,7 @@ impl<T: Scalar> OnePassSketch<T> {
             return Err(Error::NotMergeable { what, ours, theirs });
         }
         self.range += &other.range;
+        self.next_row = self.next_row.max(other.next_row);
         for (ours, theirs) in self.measurements.iter_mut().zip(&other.measurements) {
             ours.sum += &theirs.sum;
         }

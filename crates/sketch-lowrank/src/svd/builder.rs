@@ -122,6 +122,8 @@ pub(crate) struct Demands {
 #[must_use]
 pub struct Svd<T: Scalar> {
     pub(super) goal: Goal,
+    /// The goal as it was given, for an error to name.
+    share: Option<f64>,
     pub(super) tolerance: f64,
     pub(super) vector_tolerance: Option<f64>,
     pub(super) oversample: Option<usize>,
@@ -144,9 +146,19 @@ impl<T: Scalar> Svd<T> {
         Self::with_goal(Goal::MaxError(error))
     }
 
+    /// Asks for the smallest rank that holds this share of `‖A‖_F²`, which in PCA is the variance. It
+    /// is [`Svd::max_error`] of `√(1 − share)`.
+    pub fn min_share(share: f64) -> Self {
+        Self {
+            share: Some(share),
+            ..Self::max_error((1.0 - share).sqrt())
+        }
+    }
+
     fn with_goal(goal: Goal) -> Self {
         Self {
             goal,
+            share: None,
             tolerance: 1e-3,
             vector_tolerance: None,
             oversample: None,
@@ -245,6 +257,9 @@ impl<T: Scalar> Svd<T> {
     }
 
     pub(crate) fn require_valid(&self, shape: (usize, usize)) -> Result<()> {
+        self.share.map_or(Ok(()), |share| {
+            require_fraction("the share to explain", share)
+        })?;
         self.goal.require_valid(shape)?;
         require_fraction("the tolerance", self.tolerance)?;
         self.filter.as_ref().map_or(Ok(()), Filter::require_valid)?;

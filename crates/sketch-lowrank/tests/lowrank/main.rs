@@ -8,6 +8,7 @@ mod hermitian;
 mod known;
 mod one_pass;
 mod pca;
+mod pca_model;
 mod predictions;
 mod range_finder;
 mod reference;

@@ -173,6 +173,9 @@ fn updates_and_merges_add_up_to_the_whole() {
         let start = || plan.start((90, 60)).unwrap();
         let (mut whole, mut first, mut second) = (start(), start(), start());
         whole.add(&a).unwrap();
+        let mut pushed = start();
+        pushed.push(&a.slice(s![..20, ..])).unwrap();
+        pushed.push(&a.slice(s![20.., ..])).unwrap();
 
         first.add_rows(33, &a.slice(s![33.., ..])).unwrap();
         first.add(&noise).unwrap();
@@ -187,6 +190,7 @@ fn updates_and_merges_add_up_to_the_whole() {
 
         let dense = |sketch: &OnePassSketch<_>| sketch.svd(5).unwrap().to_dense_matrix().unwrap();
         assert_close(&dense(&first), &dense(&whole), 1e-10);
+        assert_close(&dense(&pushed), &dense(&whole), 1e-10);
         assert!(whole.svd(16).is_err() && whole.svd_within(0.7).unwrap().converged());
     }
 }

@@ -134,7 +134,7 @@ impl<T: Scalar> Design<'_, T> {
 }
 
 /// A copy of a CSC block, by rows.
-fn as_csr<T: Scalar>(block: Storage<'_, T>) -> Option<CsMat<T>> {
+pub(super) fn as_csr<T: Scalar>(block: Storage<'_, T>) -> Option<CsMat<T>> {
     match block {
         Storage::Sparse(sparse) if !sparse.is_csr() => Some(sparse.to_csr()),
         _ => None,

@@ -1,6 +1,7 @@
 //! Counting the passes over a matrix.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::Cell;
+use std::sync::{Arc, OnceLock};
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 use sketch_core::{BlockVisitor, ByRows, Kind, Operator, Result, RowShare, Scalar, Storage};
@@ -9,15 +10,15 @@ use sketch_core::{BlockVisitor, ByRows, Kind, Operator, Result, RowShare, Scalar
 pub(crate) struct Metered<'a, T> {
     inner: Box<dyn Operator<Elem = T> + 'a>,
     /// A copy of a CSC matrix, which then stands in for it.
-    by_rows: OnceCell<ByRows<T>>,
+    pub(super) by_rows: Arc<OnceLock<ByRows<T>>>,
     passes: Cell<usize>,
 }
 
 impl<'a, T: Scalar> Metered<'a, T> {
-    pub(crate) fn new(a: impl Operator<Elem = T> + 'a) -> Self {
+    pub(super) fn new(a: impl Operator<Elem = T> + 'a, by_rows: Arc<OnceLock<ByRows<T>>>) -> Self {
         Self {
             inner: Box::new(a),
-            by_rows: OnceCell::new(),
+            by_rows,
             passes: Cell::new(0),
         }
     }

@@ -3,6 +3,8 @@
 //! The shift is applied to the entries. The scale is not, since dividing a column by a power of two
 //! changes no rounding: each method measures lengths, rank and error with columns of unit length.
 
+mod bands;
+mod detached;
 mod gram;
 mod metered;
 mod pass;
@@ -12,14 +14,15 @@ mod sketched;
 mod sweep;
 mod tiles;
 
-use std::cell::OnceCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, s};
 use sketch_core::memory::{require_room, try_zeros};
 use sketch_core::{Operator, Products, Result, RowShare, Scalar, Scaled, Seed, require};
 use sketch_dense::{column_norms, first_non_finite};
 
+pub(crate) use self::detached::Detached;
 pub(crate) use self::gram::{FILLED_DENSITY, Gram};
 use self::metered::Metered;
 use self::pass::{Beside, Wanted};
@@ -28,6 +31,7 @@ use self::shift::{Shift, extract, first_block_shifts, probed_shifts};
 use self::shifted::Shifted;
 pub(crate) use self::sweep::Point;
 use crate::LeastSquares;
+use crate::least_squares::Weights;
 use crate::plan::{Access, DEFAULT_MEMORY, SKETCH_SHARE_OF_MEMORY};
 use crate::ridge::Penalty;
 use crate::targets::as_column;
@@ -45,7 +49,7 @@ pub(crate) struct Design<'a, T> {
     pub(crate) a: Rc<Metered<'a, T>>,
     shifted: Rc<Shifted<'a, T>>,
     /// One for each local row, as a column.
-    pub(crate) factors: Option<Rc<Array2<T>>>,
+    pub(crate) factors: Option<Arc<Array2<T>>>,
     pub(crate) intercept: bool,
     pub(crate) penalty: Penalty<T>,
     pub(crate) access: Access,
@@ -85,14 +89,14 @@ impl<'a, T: Scalar> Design<'a, T> {
         let (rows, columns) = a.total_dimensions();
         require::non_empty((rows, columns.max(usize::from(options.intercept))))?;
         require_room::<[T; 4]>("a vector for each side", a.dimensions().0.max(columns), 1)?;
-        let a = Rc::new(Metered::new(a));
-        let factors = row_factors(&*a, options)?.map(Rc::new);
+        let a = Rc::new(Metered::new(a, Arc::default()));
+        let factors = row_factors(&*a, options)?.map(Arc::new);
         Ok(Self {
             access: Access::of(&*a)?,
             shifted: Rc::new(Shifted {
                 a: a.clone(),
                 factors: factors.clone(),
-                shift: OnceCell::new(),
+                shift: Arc::default(),
             }),
             a,
             factors,
@@ -115,7 +119,14 @@ impl<'a, T: Scalar> Design<'a, T> {
         let mut factors = as_column(factors);
         self.scale_rows(&mut factors);
         Self {
-            factors: Some(Rc::new(factors)),
+            factors: Some(Arc::new(factors)),
+            ..self.clone()
+        }
+    }
+
+    pub(crate) fn unweighted(&self) -> Self {
+        Self {
+            factors: None,
             ..self.clone()
         }
     }
@@ -134,6 +145,15 @@ impl<'a, T: Scalar> Design<'a, T> {
     /// The number of coefficients.
     pub(crate) fn unknowns(&self) -> usize {
         self.first_slope() + self.a.dimensions().1
+    }
+
+    /// The rows whose weight is not zero, over all processes.
+    pub(crate) fn observations(&self) -> Result<usize> {
+        let Some(factors) = self.factor_column() else {
+            return Ok(self.share().total_rows());
+        };
+        let ours = factors.iter().filter(|factor| !factor.is_zero()).count();
+        Ok(self.share().total(ours as f64)? as usize)
     }
 
     /// The place of `A`'s first column.
@@ -271,7 +291,7 @@ fn row_factors<T: Scalar>(
     a: &dyn Operator<Elem = T>,
     options: &LeastSquares<T>,
 ) -> Result<Option<Array2<T>>> {
-    let Some(weights) = &options.weights else {
+    let Some(Weights(weights)) = &options.weights else {
         return Ok(None);
     };
     require::length("the number of weights", a.dimensions().0, weights.len())?;

@@ -1,8 +1,8 @@
 //! A matrix whose columns are shifted as its blocks are read.
 
-use std::cell::OnceCell;
 use std::ops::Range;
 use std::rc::Rc;
+use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, s};
 use sketch_core::sprs::{CsMat, binop::csmat_binop};
@@ -22,8 +22,8 @@ type UnshiftedVisitor<'a, T> =
 /// that has any weight, so that finding it costs no pass.
 pub(super) struct Shifted<'a, T> {
     pub(super) a: Rc<Metered<'a, T>>,
-    pub(super) factors: Option<Rc<Array2<T>>>,
-    pub(super) shift: OnceCell<Shift<T>>,
+    pub(super) factors: Option<Arc<Array2<T>>>,
+    pub(super) shift: Arc<OnceLock<Shift<T>>>,
 }
 
 impl<T: Scalar> Shifted<'_, T> {

@@ -6,7 +6,8 @@ mod factor;
 mod pivoted;
 mod refinement;
 
-use std::cell::{Cell, OnceCell};
+use std::cell::Cell;
+use std::sync::OnceLock;
 
 use ndarray::{Array2, ArrayView2, s};
 use sketch_balance::Preconditioner;
@@ -30,12 +31,11 @@ const UNEVEN: f64 = 16.0;
 /// An inflated solution gives way only to one that is this much shorter in scaled length.
 const WORTHWHILE: f64 = 2.0;
 
-pub(crate) struct Wide<'a, T: Scalar> {
-    design: Design<'a, T>,
+pub(crate) struct Wide<T: Scalar> {
     shortest: RowFactor<T>,
     /// Falling caps on the length that a column counts with. Their factors are made only if the
     /// shortest solution loses the fit.
-    retreats: Vec<(f64, OnceCell<RowFactor<T>>)>,
+    retreats: Vec<(f64, OnceLock<RowFactor<T>>)>,
     pub(crate) in_user_units: Preconditioner<T>,
     /// Of the design's columns.
     norms: Vec<f64>,
@@ -53,10 +53,10 @@ struct Attempt<T> {
     has_large_intercept: bool,
 }
 
-impl<'a, T: Scalar> Wide<'a, T> {
+impl<T: Scalar> Wide<T> {
     pub(crate) fn factor(
         options: &LeastSquares<T>,
-        design: &Design<'a, T>,
+        design: &Design<'_, T>,
         plan: Plan,
     ) -> Result<Self> {
         let norms = design.column_lengths()?;
@@ -73,9 +73,8 @@ impl<'a, T: Scalar> Wide<'a, T> {
         );
         Ok(Self {
             in_user_units: shortest.in_user_units()?,
-            design: design.clone(),
             shortest,
-            retreats: caps.into_iter().map(|cap| (cap, OnceCell::new())).collect(),
+            retreats: caps.into_iter().map(|cap| (cap, OnceLock::new())).collect(),
             norms,
             plan,
         })
@@ -85,11 +84,12 @@ impl<'a, T: Scalar> Wide<'a, T> {
     pub(crate) fn refine(
         &self,
         options: &LeastSquares<T>,
+        design: &Design<'_, T>,
         start: Array2<T>,
         b: ArrayView2<'_, T>,
     ) -> Result<Candidate<T>> {
         let steps = Cell::new(0);
-        let mut best = self.attempt(&self.shortest, options, start.clone(), b, &steps);
+        let mut best = self.attempt(&self.shortest, options, design, start.clone(), b, &steps);
         let shortest = best.as_ref().map(|best| best.solution.clone()).ok();
         for (cap, factor) in &self.retreats {
             let start = match &best {
@@ -104,14 +104,15 @@ impl<'a, T: Scalar> Wide<'a, T> {
                 Err(_) => break,
             };
             let other = self.attempt(
-                self.capped(options, *cap, factor)?,
+                self.capped(options, design, *cap, factor)?,
                 options,
+                design,
                 start,
                 b,
                 &steps,
             );
             best = match (other, best) {
-                (Ok(other), Ok(best)) => Ok(self.better(options, other, best)),
+                (Ok(other), Ok(best)) => Ok(self.better(options, design, other, best)),
                 (Err(Error::Overflow { .. }), Ok(best)) => Ok(best),
                 (other, _) => other,
             };
@@ -142,11 +143,11 @@ impl<'a, T: Scalar> Wide<'a, T> {
         &self,
         factor: &RowFactor<T>,
         options: &LeastSquares<T>,
+        design: &Design<'_, T>,
         start: Array2<T>,
         b: ArrayView2<'_, T>,
         steps: &Cell<usize>,
     ) -> Result<Attempt<T>> {
-        let design = &self.design;
         let levels = Levels::new(options, design.unknowns(), factor.dropped);
         let refinement = DualRefinement {
             options,
@@ -183,7 +184,7 @@ impl<'a, T: Scalar> Wide<'a, T> {
                 |length| is_inflated::<T>(length, options.ridge.sqrt() * slopes, target_norm);
             // No solution has a scaled length below the shortest column's times `‖x‖`.
             inflated.push(costs_fit(stall * length) && length > WORTHWHILE * least_norm * slopes);
-            has_large_intercept |= costs_fit(self.intercept_length(point));
+            has_large_intercept |= costs_fit(self.intercept_length(design, point));
         }
         Ok(Attempt {
             inflated,
@@ -202,16 +203,17 @@ impl<'a, T: Scalar> Wide<'a, T> {
     fn capped<'s>(
         &self,
         options: &LeastSquares<T>,
+        design: &Design<'_, T>,
         cap: f64,
-        factor: &'s OnceCell<RowFactor<T>>,
+        factor: &'s OnceLock<RowFactor<T>>,
     ) -> Result<&'s RowFactor<T>> {
         if let Some(factor) = factor.get() {
             return Ok(factor);
         }
         let made = RowFactor::new(
             options,
-            &self.design,
-            Basis::new(&self.design, &self.norms, cap)?,
+            design,
+            Basis::new(design, &self.norms, cap)?,
             self.plan,
         )?;
         Ok(factor.get_or_init(|| made))
@@ -223,8 +225,7 @@ impl<'a, T: Scalar> Wide<'a, T> {
 
     /// The scaled length of the intercept that undoes the shifts, which is rounded too. No solution
     /// is spared all of that, so it counts at a discount, and matters once it costs `√ε` of the fit.
-    fn intercept_length(&self, point: &Point<T>) -> f64 {
-        let design = &self.design;
+    fn intercept_length(&self, design: &Design<'_, T>, point: &Point<T>) -> f64 {
         let offset = design
             .shifts()
             .dot(&point.solution.slice(s![design.first_slope()..]));
@@ -235,6 +236,7 @@ impl<'a, T: Scalar> Wide<'a, T> {
     fn better(
         &self,
         options: &LeastSquares<T>,
+        design: &Design<'_, T>,
         mut other: Attempt<T>,
         mut best: Attempt<T>,
     ) -> Attempt<T> {
@@ -253,6 +255,7 @@ impl<'a, T: Scalar> Wide<'a, T> {
         let gains = |&column: &usize| {
             self.gains(
                 options,
+                design,
                 &other.points[column],
                 &best.points[column],
                 best.inflated[column],
@@ -282,12 +285,14 @@ impl<'a, T: Scalar> Wide<'a, T> {
     fn gains(
         &self,
         options: &LeastSquares<T>,
+        design: &Design<'_, T>,
         other: &Point<T>,
         best: &Point<T>,
         is_inflated: bool,
     ) -> bool {
-        let rounding =
-            |point: &Point<T>| T::EPSILON * (self.length(point) + self.intercept_length(point));
+        let rounding = |point: &Point<T>| {
+            T::EPSILON * (self.length(point) + self.intercept_length(design, point))
+        };
         let objective = |point: &Point<T>| point.stacked_norm + SOLVER_ROUNDING * rounding(point);
         let is_shorter = is_inflated && WORTHWHILE * self.length(other) < self.length(best);
         if options.ridge > 0.0 {

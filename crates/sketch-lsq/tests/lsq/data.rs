@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use ndarray::{Array1, Array2};
 use sketch_io::{Matrix, Reader};
-use sketch_lsq::{Krylov, Method, Products, lstsq};
+use sketch_lsq::{Krylov, Method, Products, StandardErrors, lstsq};
 
 use crate::oracle::{EXACT_METHODS, Oracle, by, random_vector, to_sparse, with_ones};
 
@@ -81,6 +81,65 @@ fn every_nist_set_is_within_a_digit_of_householder_qr() {
                     "{name} {method}: {worst:e}"
                 );
             }
+        }
+    }
+}
+
+/// The certified standard errors, and R².
+fn nist_statistics(name: &str) -> (Array1<f64>, f64) {
+    let text = std::fs::read_to_string(path(&format!("nist/{name}.dat"))).unwrap();
+    let last_of = |start: &'static str| {
+        let lines = text
+            .lines()
+            .skip(30)
+            .take(30)
+            .filter(move |line| line.trim_start().starts_with(start));
+        lines.map(|line| {
+            line.split_whitespace()
+                .last()
+                .unwrap()
+                .parse::<f64>()
+                .unwrap()
+        })
+    };
+    (last_of("B").collect(), last_of("R-Squared").next().unwrap())
+}
+
+#[test]
+#[ignore = "needs SKETCH_DATA"]
+fn nist_standard_errors_and_r_squared_are_within_two_digits_of_the_coefficients() {
+    // The certified values have 15 digits.
+    const CERTIFIED: f64 = 1e-15;
+    let others = ["Filip", "Longley", "NoInt1", "NoInt2", "Norris", "Pontius"].map(String::from);
+    for name in others
+        .into_iter()
+        .chain((1..=5).map(|number| format!("Wampler{number}")))
+    {
+        let ((a, b, coefficients), (errors, r_squared)) = (nist(&name), nist_statistics(&name));
+        let intercept = !name.starts_with("NoInt");
+        let a = a.slice(ndarray::s![.., usize::from(intercept)..]);
+        for method in [Method::Auto, Method::Precondition, Method::Cholesky] {
+            let options = by(method)
+                .intercept(intercept)
+                .standard_errors(StandardErrors::Classical);
+            let fit = options.solve(&a, &b).unwrap();
+            let worst =
+                |errors: Array1<f64>| errors.abs().into_iter().max_by(f64::total_cmp).unwrap();
+            let of_coefficients = worst(fit.solution() / &coefficients - 1.0);
+            // An error that is certified as zero is measured against its coefficient.
+            let sizes = if errors[0] == 0.0 {
+                &coefficients
+            } else {
+                &errors
+            };
+            let of_errors = worst((fit.inference().unwrap().standard_errors() - &errors) / sizes);
+            let of_r_squared = (fit.r_squared() / r_squared - 1.0).abs();
+            let found = format!(
+                "{name} {method}: {of_coefficients:.0e} {of_errors:.0e} {of_r_squared:.0e}"
+            );
+            let limit = 100.0 * of_coefficients.max(CERTIFIED);
+            println!("{found}");
+            assert!(of_errors <= limit && of_r_squared <= limit, "{found}");
         }
     }
 }

@@ -6,9 +6,12 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, s};
 use sketch_core::{BlockVisitor, Kind, Reducer, RowShare, Scaled, Storage};
-use sketch_lsq::{Error, Fit, LeastSquares, Method, Operator, Result, Sampling};
+use sketch_lsq::{
+    Error, Fit, LeastSquares, Method, Operator, Result, RidgeSearch, Sampling, StandardErrors,
+};
 
 use crate::everyday::intervals;
+use crate::inference::assert_each;
 use crate::oracle::{assert_close, by, random, random_vector, to_sparse};
 
 /// One process. If the processes make different calls, a channel closes or a length differs.
@@ -90,6 +93,16 @@ fn solve_in_parts(
     b: &Array1<f64>,
     edges: &[usize],
 ) -> Vec<(Result<Fit<f64>>, usize)> {
+    in_parts(a, edges, &|part, rows| {
+        options(rows.clone()).solve(part, &b.slice(s![rows]))
+    })
+}
+
+fn in_parts<R: Send>(
+    a: &Array2<f64>,
+    edges: &[usize],
+    work: &(dyn Fn(&Part<'_>, Range<usize>) -> R + Sync),
+) -> Vec<(R, usize)> {
     let count = edges.len() - 1;
     let mut outboxes = vec![Vec::new(); count];
     let mut connect = |_| {
@@ -121,10 +134,7 @@ fn solve_in_parts(
             local,
             share: RowShare::part(rows.clone(), a.nrows(), &process),
         };
-        (
-            options(rows.clone()).solve(&part, &b.slice(s![rows])),
-            process.largest_message.get(),
-        )
+        (work(&part, rows), process.largest_message.get())
     };
     std::thread::scope(|scope| {
         let wires = outboxes.into_iter().zip(inboxes).enumerate();
@@ -265,6 +275,43 @@ fn every_process_takes_the_same_shift_from_timestamps() {
                 1e-9,
                 method,
             );
+        }
+    }
+}
+
+#[test]
+fn statistics_and_ridge_paths_are_those_of_one_process() {
+    for (rows, columns) in [(60, 4), (4500, 48), (20, 70)] {
+        let (mut a, b) = (
+            random::<f64>(rows, columns, 1),
+            random_vector::<f64>(rows, 2),
+        );
+        a.column_mut(1).mapv_inplace(|entry| entry + 1e4);
+        let numbers = |part: &dyn Operator<Elem = f64>, ours: Range<usize>| {
+            let b = b.slice(s![ours.clone()]);
+            let options = LeastSquares::new()
+                .intercept(true)
+                .weights(ours.map(|row| (row % 3) as f64));
+            let path = RidgeSearch::new(options.clone())
+                .ridges([0.5, 40.0])
+                .compute(part, &b)
+                .unwrap();
+            let mut numbers = [path.errors().to_vec(), path.solutions()[1].to_vec()].concat();
+            if rows > columns {
+                let fit = options
+                    .standard_errors(StandardErrors::Robust)
+                    .solve(part, &b)
+                    .unwrap();
+                numbers.extend(fit.inference().unwrap().standard_errors());
+                numbers.push(fit.r_squared());
+            }
+            numbers
+        };
+        let whole = numbers(&a, 0..rows);
+        for (found, _) in in_parts(&a, &[0, 0, 2, rows - 5, rows, rows], &|part, ours| {
+            numbers(part, ours)
+        }) {
+            assert_each(&found, &whole, 1e-8);
         }
     }
 }

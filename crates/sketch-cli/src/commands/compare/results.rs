@@ -128,6 +128,7 @@ impl Results {
                 x_label: "size",
                 y_label,
                 x_marks: Some(sizes.clone()),
+                y_scale: plot::Scale::Logarithmic,
                 lines: families().map(line).collect(),
             }
         };

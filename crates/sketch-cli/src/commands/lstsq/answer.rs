@@ -1,32 +1,41 @@
-//! A fit as a file and as a report.
+//! A fit as a report.
 
-use ndarray::{ArrayView1, Ix2};
+use ndarray::Ix2;
 use serde_json::Value;
 use sketch_core::Scalar;
-use sketch_io::Output;
-use sketch_lsq::{Fit, Method};
+use sketch_lsq::{Fit, Method, RidgePath};
 
 use super::Lstsq;
+use super::files::{Fitted, Outputs};
+use super::ridge::Ridge;
 use crate::failure::Result;
 use crate::input::Facts;
 use crate::job::Job;
-use crate::report::{Report, json_number};
+use crate::report::{Report, json_columns};
 use crate::text::{counted, number, rough, short_table, significant};
 
 /// The summary shows the coefficients for this many right-hand sides.
 const MOST_TARGETS_SHOWN: usize = 5;
 
 pub(super) struct Answer<'a, T> {
-    options: &'a Lstsq,
-    fit: Fit<T, Ix2>,
-    facts: Facts,
+    pub(super) options: &'a Lstsq,
+    pub(super) fit: Fit<T, Ix2>,
+    /// From which its ridge was chosen.
+    path: Option<RidgePath<T, Ix2>>,
+    pub(super) facts: Facts,
 }
 
 impl<'a, T: Scalar> Answer<'a, T> {
-    pub(super) fn new(options: &'a Lstsq, fit: Fit<T, Ix2>, facts: Facts) -> Self {
+    pub(super) fn new(
+        options: &'a Lstsq,
+        fit: Fit<T, Ix2>,
+        path: Option<RidgePath<T, Ix2>>,
+        facts: Facts,
+    ) -> Self {
         Self {
             options,
             fit,
+            path,
             facts,
         }
     }
@@ -34,11 +43,13 @@ impl<'a, T: Scalar> Answer<'a, T> {
     pub(super) fn deliver(
         &self,
         seconds: f64,
-        output: Option<Output>,
+        outputs: Outputs,
+        fitted: Option<Fitted<T>>,
         job: &Job<'_>,
     ) -> Result<Report> {
         job.start_writing()?;
-        output.map(|output| self.write(output)).transpose()?;
+        outputs.write(self, fitted)?;
+        job.warn_if_unlabelled(&self.options.fitted, &self.facts);
         self.warn(job);
         let title = match self.options.norm {
             2.0 => "Least squares".into(),
@@ -48,32 +59,23 @@ impl<'a, T: Scalar> Answer<'a, T> {
             .facts
             .report(&title, &self.fit.method().to_string(), seconds, job);
         self.add_fields(&mut report);
+        self.show_coefficients(&mut report);
+        self.report_statistics(&mut report, job);
+        self.options.report_ridge(self.path.as_ref(), &mut report);
         self.summarise(&mut report);
         report.converged(self.fit.converged(), || self.miss());
         report.wrote(&self.options.output, "the coefficients");
+        report.wrote(&self.options.fitted, "the fitted values and residuals");
+        report.wrote(&self.options.model, "the model");
         Ok(report)
     }
 
-    fn write(&self, mut output: Output) -> Result<()> {
-        let x = self.fit.solution();
-        if self.facts.names.is_some() {
-            // A first column with no heading is an index to pandas and to our own reader.
-            output = output
-                .row_names("", (0..x.nrows()).map(|row| self.name(row)))
-                .column_names((0..x.ncols()).map(|column| self.target_name(column)));
-        }
-        Ok(match x.ncols() {
-            1 => output.write_vector(&x.column(0)),
-            _ => output.write(x),
-        }?)
-    }
-
-    fn name(&self, row: usize) -> String {
+    pub(super) fn name(&self, row: usize) -> String {
         let column = row.checked_sub(usize::from(self.options.intercept));
         column.map_or("intercept".into(), |column| self.facts.column_name(column))
     }
 
-    fn target_name(&self, column: usize) -> String {
+    pub(super) fn target_name(&self, column: usize) -> String {
         match (&self.facts.target_names, self.fit.solution().ncols()) {
             (Some(names), _) => names[column].clone(),
             (None, 1) => "x".into(),
@@ -87,18 +89,12 @@ impl<'a, T: Scalar> Answer<'a, T> {
 
     fn add_fields(&self, report: &mut Report) {
         let (fit, x) = (&self.fit, self.fit.solution());
-        let list =
-            |line: ArrayView1<'_, T>| line.iter().copied().map(json_number).collect::<Value>();
-        let solution = match x.ncols() {
-            1 => list(x.column(0)),
-            _ => x.rows().into_iter().map(list).collect(),
-        };
         let names = self
             .facts
             .names
             .as_ref()
             .map(|_| (0..x.nrows()).map(|row| self.name(row)));
-        report.field("solution", solution);
+        report.field("solution", json_columns(x));
         report.field("names", names.map(Value::from_iter));
         report.field("residual_norm", fit.residual_norm());
         report.field("residual_norms", fit.residual_norms());
@@ -114,22 +110,31 @@ impl<'a, T: Scalar> Answer<'a, T> {
         report.field("passes", self.passes());
     }
 
-    fn summarise(&self, report: &mut Report) {
-        let (fit, x) = (&self.fit, self.fit.solution());
+    fn show_coefficients(&self, report: &mut Report) {
+        let x = self.fit.solution();
         let shown = 0..x.ncols().min(MOST_TARGETS_SHOWN);
-        let mut header = vec!["coefficient".to_owned()];
-        header.extend(shown.clone().map(|column| self.target_name(column)));
-        report.say(short_table(&header, x.nrows(), &|row| {
-            let values = shown.clone().map(|column| number(x[[row, column]]));
-            [self.name(row)].into_iter().chain(values).collect()
-        }));
+        if let Some(inference) = self.fit.inference() {
+            shown
+                .clone()
+                .for_each(|column| report.say(self.tests(inference, column)));
+        } else {
+            let mut header = vec!["coefficient".to_owned()];
+            header.extend(shown.clone().map(|column| self.target_name(column)));
+            report.say(short_table(&header, x.nrows(), &|row| {
+                let values = shown.clone().map(|column| number(x[[row, column]]));
+                [self.name(row)].into_iter().chain(values).collect()
+            }));
+        }
         if shown.end < x.ncols() {
             let rest = x.ncols() - shown.end;
             report.say(format!(
                 "  ({rest} more right-hand sides are in -o and --json)"
             ));
         }
-        let (measure, error) = self.error();
+    }
+
+    fn summarise(&self, report: &mut Report) {
+        let (fit, (measure, error)) = (&self.fit, self.error());
         let residual = significant(fit.residual_norm(), if T::EPSILON > 1e-10 { 6 } else { 12 });
         report.say(format!(
             "Residual norm {residual}, {measure} about {}",
@@ -198,7 +203,7 @@ impl<'a, T: Scalar> Answer<'a, T> {
         // A ridge has one solution, however little it adds to the rank.
         let rank = fit
             .rank()
-            .filter(|&rank| rank < unknowns && self.options.ridge == 0.0);
+            .filter(|&rank| rank < unknowns && self.options.ridge == Ridge::Fixed(0.0));
         let which = match (fit.is_shortest(), self.options.intercept) {
             (true, false) => "this is the shortest",
             (true, true) => "this is the shortest, not counting the intercept",

@@ -1,16 +1,20 @@
 //! Principal component analysis.
 
-use ndarray::{Array1, Array2, ArrayRef2, Axis};
-use sketch_core::{Centred, Operator, Products, Real, Result, Scalar, Scaled, require};
-use sketch_dense::{product, to_adjoint, to_row_major};
+mod model;
+mod result;
 
-use crate::engine::blocks::{scale_columns, scale_rows};
+use ndarray::Array1;
+use sketch_core::{Centred, Operator, Products, Real, Result, Scalar, Scaled, Seed, require};
+
+use self::model::Coordinates;
+pub use self::model::PcaModel;
+pub use self::result::PrincipalComponents;
+use crate::Svd;
 use crate::engine::problem::Problem;
 use crate::engine::residual::ratio;
-use crate::factors::{operator_through, scaled_values, widened};
+use crate::factors::{scaled_values, widened};
 use crate::precise::Table;
 use crate::svd::Driver;
-use crate::{Svd, TruncatedSvd};
 
 type Centring<'a, T> = Centred<&'a dyn Operator<Elem = T>>;
 
@@ -34,7 +38,7 @@ pub fn pca<T: Scalar, A: Operator<Elem = T> + ?Sized>(
     a: &A,
     rank: usize,
 ) -> Result<PrincipalComponents<T>> {
-    Pca::new(Svd::rank(rank)).compute(a)
+    Pca::rank(rank).compute(a)
 }
 
 /// PCA: a truncated SVD of the matrix with the mean taken from each column. The centred matrix is
@@ -49,11 +53,10 @@ pub fn pca<T: Scalar, A: Operator<Elem = T> + ?Sized>(
 ///
 /// ```
 /// use sketch_lowrank::ndarray::Array2;
-/// use sketch_lowrank::{Pca, Svd};
+/// use sketch_lowrank::Pca;
 ///
 /// let samples = Array2::from_shape_fn((200, 30), |(i, j)| (0.01 * (i * j) as f64).sin());
-/// // The fewest components that explain 99% of the variance leave an error of √0.01.
-/// let model = Pca::new(Svd::max_error(0.1)).standardize(true).compute(&samples)?;
+/// let model = Pca::variance(0.99).standardize(true).compute(&samples)?;
 /// assert!(model.explained_variance_ratio().sum() >= 0.99);
 /// # Ok::<(), sketch_lowrank::Error>(())
 /// ```
@@ -62,13 +65,41 @@ pub fn pca<T: Scalar, A: Operator<Elem = T> + ?Sized>(
 pub struct Pca<T: Scalar> {
     svd: Svd<T>,
     standardize: bool,
+    whiten: bool,
 }
 
 impl<T: Scalar> Pca<T> {
     /// PCA by this SVD, which holds the rank or error, the method, the seed and the observer.
     pub fn new(svd: Svd<T>) -> Self {
-        let standardize = false;
-        Self { svd, standardize }
+        Self {
+            svd,
+            standardize: false,
+            whiten: false,
+        }
+    }
+
+    /// Asks for the first `rank` components.
+    pub fn rank(rank: usize) -> Self {
+        Self::new(Svd::rank(rank))
+    }
+
+    /// Asks for the fewest components that explain this share of the variance, such as 0.95. For more
+    /// options, give [`Svd::min_share`] to [`Pca::new`].
+    pub fn variance(share: f64) -> Self {
+        Self::new(Svd::min_share(share))
+    }
+
+    /// The seed of every random draw, in place of the SVD's.
+    pub fn seed(mut self, seed: impl Into<Seed>) -> Self {
+        self.svd = self.svd.seed(seed);
+        self
+    }
+
+    /// Also divides each score by its component's standard deviation, so that the fitted rows' scores
+    /// have variance 1. A component with no variance gets the score 0. The default is not to.
+    pub fn whiten(mut self, whiten: bool) -> Self {
+        self.whiten = whiten;
+        self
     }
 
     /// Also divides each column by its standard deviation, unless its values are all equal. A
@@ -166,9 +197,14 @@ impl<T: Scalar> Pca<T> {
         Ok(PrincipalComponents {
             explained_variance: squares(root)?,
             explained_variance_ratio: squares(svd.norm)?,
-            mean: centred.mean().clone(),
-            mean_remainder: centred.mean_remainder().clone(),
-            scale: scaled_values::<T>(&deviations, 1.0)?,
+            coordinates: Coordinates {
+                mean: centred.mean().clone(),
+                mean_remainder: centred.mean_remainder().clone(),
+                scale: scaled_values::<T>(&deviations, 1.0)?,
+                whitening: self
+                    .whiten
+                    .then(|| values.iter().map(|value| value / root).collect()),
+            },
             svd,
         })
     }
@@ -187,107 +223,3 @@ fn standard_deviations<T: Scalar>(
     };
     norms.iter().zip(mean).map(deviation).collect()
 }
-
-/// A fitted PCA. As an [`Operator`] it is the approximation of the centred, scaled matrix.
-#[derive(Debug, Clone)]
-pub struct PrincipalComponents<T: Scalar> {
-    svd: TruncatedSvd<T>,
-    mean: Array1<T>,
-    mean_remainder: Array1<T>,
-    scale: Array1<T::Real>,
-    explained_variance: Array1<T::Real>,
-    explained_variance_ratio: Array1<T::Real>,
-}
-
-impl<T: Scalar> PrincipalComponents<T> {
-    /// The components, as orthonormal rows. In each, the entry of largest modulus is positive.
-    pub fn components(&self) -> &Array2<T> {
-        self.svd.vh()
-    }
-
-    /// The mean of each column.
-    pub fn mean(&self) -> &Array1<T> {
-        &self.mean
-    }
-
-    /// What each centred column was divided by: all ones unless the PCA standardizes.
-    pub fn scale(&self) -> &Array1<T::Real> {
-        &self.scale
-    }
-
-    /// The variance along each component, with the divisor `m − 1`.
-    pub fn explained_variance(&self) -> &Array1<T::Real> {
-        &self.explained_variance
-    }
-
-    /// Each component's share of the total variance.
-    pub fn explained_variance_ratio(&self) -> &Array1<T::Real> {
-        &self.explained_variance_ratio
-    }
-
-    /// The coordinates of the fitted rows, as a new `m × rank` matrix.
-    pub fn scores(&self) -> Array2<T> {
-        scale_columns(
-            to_row_major(self.svd.u()),
-            &self.svd.factors().wide_values(),
-        )
-    }
-
-    /// The SVD of the centred, scaled matrix, with its errors, passes and method.
-    pub fn svd(&self) -> &TruncatedSvd<T> {
-        &self.svd
-    }
-
-    /// The number of components.
-    pub fn rank(&self) -> usize {
-        self.svd.rank()
-    }
-
-    /// Whether the SVD [`converged`](TruncatedSvd::converged).
-    pub fn converged(&self) -> bool {
-        self.svd.converged()
-    }
-
-    /// The coordinates of these rows: `(rows − mean)/scale`, times the components' adjoint.
-    ///
-    /// # Errors
-    /// If the rows have another length or are not finite.
-    pub fn transform<A: Operator<Elem = T> + ?Sized>(&self, rows: &A) -> Result<Array2<T>> {
-        require::length(
-            "the length of the rows",
-            self.mean.len(),
-            rows.dimensions().1,
-        )?;
-        let inverses: Vec<f64> = self.scale.iter().map(|it| it.as_f64().recip()).collect();
-        let weights = scale_rows(to_adjoint(self.components()), &inverses);
-        let rows: &dyn Operator<Elem = T> = &rows;
-        let scores = Centred::with_mean(rows, self.mean.clone())?.times(&weights)?;
-        Ok(scores - product(self.mean_remainder.view().insert_axis(Axis(0)), &weights))
-    }
-
-    /// The rows that have these coordinates and no other part.
-    ///
-    /// # Errors
-    /// If there is not one coordinate for each component, or they are not finite.
-    pub fn inverse_transform(&self, scores: &ArrayRef2<T>) -> Result<Array2<T>> {
-        require::length("the number of coordinates", self.rank(), scores.ncols())?;
-        require::finite("the matrix of scores", scores)?;
-        sketch_core::memory::require_room::<T>("the rows", scores.nrows(), self.mean.len())?;
-        let directions = scale_columns(self.components().clone(), &widened(&self.scale));
-        Ok(product(scores, &directions) + &self.mean)
-    }
-
-    /// Keeps the first `rank` components.
-    ///
-    /// # Errors
-    /// Unless `rank` is from 1 to [`PrincipalComponents::rank`].
-    pub fn truncate(mut self, rank: usize) -> Result<Self> {
-        self.svd = self.svd.truncate(rank)?;
-        self.explained_variance.slice_collapse(ndarray::s![..rank]);
-        self.explained_variance_ratio
-            .slice_collapse(ndarray::s![..rank]);
-        Ok(self)
-    }
-}
-
-operator_through!(PrincipalComponents, model => model.svd);

@@ -1,11 +1,14 @@
 //! Line charts as SVG text.
 
+mod axis;
+
 use std::ops::Range;
 
 use plotters::coord::Shift;
 use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
 use plotters::prelude::*;
 
+use self::axis::Axis;
 use crate::failure::{Failure, Result};
 use crate::text::printable;
 
@@ -37,13 +40,40 @@ impl From<DrawingAreaErrorKind<std::io::Error>> for Failure {
     }
 }
 
-/// One chart. Its vertical axis is logarithmic, so values that are not positive are left out.
+/// One chart.
 pub(crate) struct Panel {
     pub(crate) x_label: &'static str,
     pub(crate) y_label: &'static str,
-    /// The places of the labels on a logarithmic horizontal axis; none for a linear one.
+    /// The places of the labels on a logarithmic horizontal axis; none for one that counts from 1.
     pub(crate) x_marks: Option<Vec<f64>>,
+    pub(crate) y_scale: Scale,
     pub(crate) lines: Vec<Vec<(f64, f64)>>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Scale {
+    /// Values that are not positive are left out.
+    Logarithmic,
+    /// Linear, from none to all.
+    Percent,
+}
+
+impl Panel {
+    /// One line of values, counted from 1.
+    pub(crate) fn counted(
+        (x_label, y_label): (&'static str, &'static str),
+        y_scale: Scale,
+        values: &[f64],
+    ) -> Self {
+        let line = (1..).map(f64::from).zip(values.iter().copied()).collect();
+        Self {
+            x_label,
+            y_label,
+            x_marks: None,
+            y_scale,
+            lines: vec![line],
+        }
+    }
 }
 
 /// Panels side by side. `legend` names their lines, in order.
@@ -81,7 +111,7 @@ fn draw_panel(area: &Area<'_>, panel: &Panel) -> Result<()> {
             let axis = (xs.start / 1.15..xs.end * 1.15).log_scale();
             draw_chart(area, panel, axis.with_key_points(marks.clone()))
         }
-        None => draw_chart(area, panel, 0.0..xs.end * 1.02 + 0.5),
+        None => draw_chart(area, panel, Axis::counting_to(xs.end)),
     }
 }
 
@@ -91,15 +121,20 @@ where
     X::CoordDescType: ValueFormatter<f64>,
 {
     // The exponents are plotted, since a range of values can be too wide for a ratio in `f64`.
-    let exponents = |line: &Vec<(f64, f64)>| -> Vec<(f64, f64)> {
-        let points = line.iter().map(|&(x, y)| (x, y.log10()));
+    let is_logarithmic = panel.y_scale == Scale::Logarithmic;
+    let placed = |line: &Vec<(f64, f64)>| -> Vec<(f64, f64)> {
+        let points = line
+            .iter()
+            .map(|&(x, y)| (x, if is_logarithmic { y.log10() } else { y }));
         points.filter(|point| point.1.is_finite()).collect()
     };
-    let lines: Vec<_> = panel.lines.iter().map(exponents).collect();
-    let ys = extent(lines.iter().flatten().map(|point| point.1));
-    let padding = (0.05 * (ys.end - ys.start)).max(0.02);
-    let ys = ys.start - padding..ys.end + padding;
-    let y_axis = Exponents(ys);
+    let lines: Vec<_> = panel.lines.iter().map(placed).collect();
+    let y_axis = match panel.y_scale {
+        Scale::Logarithmic => {
+            Axis::of_exponents(extent(lines.iter().flatten().map(|point| point.1)))
+        }
+        Scale::Percent => Axis::of_shares(),
+    };
     let mut chart = ChartBuilder::on(area)
         .margin(14)
         .x_label_area_size(44)
@@ -147,56 +182,4 @@ fn extent(values: impl Iterator<Item = f64>) -> Range<f64> {
         .map(|value| value..value)
         .reduce(join)
         .unwrap_or(1.0..1.0)
-}
-
-/// An axis of base-10 exponents, labelled with round values however narrow or wide it is.
-struct Exponents(Range<f64>);
-
-impl Ranged for Exponents {
-    type FormatOption = plotters::coord::ranged1d::NoDefaultFormatting;
-    type ValueType = f64;
-
-    fn map(&self, exponent: &f64, (low, high): (i32, i32)) -> i32 {
-        let share = (exponent - self.0.start) / (self.0.end - self.0.start);
-        low + (share * f64::from(high - low)).round() as i32
-    }
-
-    fn key_points<Hint>(&self, _: Hint) -> Vec<f64> {
-        let width = self.0.end - self.0.start;
-        let mantissas: Vec<f64> = match width {
-            ..0.3 => (10..100)
-                .step_by(if self.0.end.rem_euclid(1.0) > 0.6 {
-                    2
-                } else {
-                    1
-                })
-                .map(|it| f64::from(it) / 10.0)
-                .collect(),
-            ..1.0 => vec![1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0],
-            ..3.5 => vec![1.0, 2.0, 5.0],
-            _ => vec![1.0],
-        };
-        let decades = self.0.start.floor() as i32..=self.0.end.floor() as i32;
-        let decades = decades.step_by((width / 8.0).ceil() as usize);
-        let marks = decades.flat_map(|decade| {
-            mantissas
-                .iter()
-                .map(move |it| f64::from(decade) + it.log10())
-        });
-        marks.filter(|mark| self.0.contains(mark)).collect()
-    }
-
-    fn range(&self) -> Range<f64> {
-        self.0.clone()
-    }
-}
-
-impl ValueFormatter<f64> for Exponents {
-    fn format(exponent: &f64) -> String {
-        let short = format!("{:.1e}", 10f64.powf(*exponent)).replace(".0e", "e");
-        match short.parse::<f64>() {
-            Ok(value) if (1e-3..1e5).contains(&value) => value.to_string(),
-            _ => short,
-        }
-    }
 }

@@ -1,0 +1,95 @@
+//! A matrix that was read whole, with its columns as the rows.
+
+use ndarray::{Array1, Axis, s};
+
+use crate::error::counted;
+use crate::limits::Limits;
+use crate::loaded::Labels;
+use crate::picker::Picker;
+use crate::reader::rows_within;
+use crate::selection::{Wanted, narrow};
+use crate::{Error, Loaded, Matrix, Note, Reader, Result, Scalar};
+
+/// Transposes, and only then does what the options ask. A table's missing values have come as NaN.
+pub(crate) fn transposed<T: Scalar>(
+    file: Loaded<T>,
+    wanted: &Wanted,
+    drops_missing: bool,
+    options: &Reader,
+    limits: Limits,
+) -> Result<Loaded<T>> {
+    let matrix = match file.matrix {
+        Matrix::Dense(dense) => Matrix::Dense(dense.reversed_axes()),
+        Matrix::Sparse(csr) => Matrix::Sparse(csr.transpose_into()),
+    };
+    let rows = matrix.dim().0;
+    let mut loaded = Loaded::new(matrix, rows, file.notes);
+    loaded.row_labels = file
+        .labels
+        .columns
+        .filter(|_| options.keep_labels != Some(false));
+    loaded.labels = Labels {
+        has_header: file.row_labels.is_some(),
+        columns: file.row_labels,
+        ..Labels::default()
+    };
+    let mut loaded = narrow(loaded, wanted, limits)?;
+    if drops_missing {
+        loaded = without_missing(loaded)?;
+    }
+    let kept = rows_within(options.rows.as_ref(), loaded.total_rows)?;
+    if kept.len() < loaded.total_rows {
+        loaded.matrix = match loaded.matrix {
+            Matrix::Dense(dense) => Matrix::Dense(dense.slice(s![kept.clone(), ..]).to_owned()),
+            Matrix::Sparse(sparse) if sparse.is_csr() => {
+                Matrix::Sparse(sparse.slice_outer(kept.clone()).to_owned())
+            }
+            Matrix::Sparse(csc) => {
+                Matrix::Sparse(csc.into_csr().slice_outer(kept.clone()).to_owned())
+            }
+        };
+        loaded.target = loaded
+            .target
+            .map(|all| all.slice(s![kept.clone()]).to_owned());
+        loaded.weights = loaded.weights.map(|all| all.slice(s![kept]).to_owned());
+    }
+    Ok(loaded)
+}
+
+fn without_missing<T: Scalar>(mut loaded: Loaded<T>) -> Result<Loaded<T>> {
+    let Matrix::Dense(dense) = loaded.matrix else {
+        return Ok(loaded);
+    };
+    let start = Array1::from_elem(dense.nrows(), true);
+    let is_whole = dense
+        .columns()
+        .into_iter()
+        .chain(loaded.target.as_ref().map(|it| it.view()))
+        .fold(start, |mut is_whole, column| {
+            is_whole.zip_mut_with(&column, |is_whole, value| {
+                *is_whole &= value.is_finite_value()
+            });
+            is_whole
+        });
+    let has_weight = |row: usize| loaded.weights.as_ref().is_none_or(|all| !all[row].is_nan());
+    let (kept, dropped): (Vec<usize>, Vec<usize>) =
+        (0..dense.nrows()).partition(|&row| is_whole[row] && has_weight(row));
+    if kept.is_empty() {
+        return Err(Error::no_whole_row());
+    }
+    if !dropped.is_empty() {
+        let count = counted(dropped.len(), "row");
+        loaded.notes.push(Note::new(format!(
+            "dropped {count} with missing values, after transposing"
+        )));
+    }
+    let picker = Picker::new(&kept, dense.nrows());
+    loaded.matrix = Matrix::Dense(picker.narrowed(dense.reversed_axes())?.reversed_axes());
+    loaded.target = loaded.target.map(|all| all.select(Axis(0), &kept));
+    loaded.weights = loaded.weights.map(|all| all.select(Axis(0), &kept));
+    loaded.row_labels = loaded
+        .row_labels
+        .map(|all| kept.iter().map(|&row| all[row].clone()).collect());
+    (loaded.total_rows, loaded.dropped_rows) = (kept.len(), dropped);
+    Ok(loaded)
+}

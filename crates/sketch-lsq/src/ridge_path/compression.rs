@@ -1,0 +1,149 @@
+//! A wide matrix as a narrow one with the same ridge fits.
+//!
+//! A ridge does not change when some columns are rotated among themselves, so a group `A` of more
+//! columns than rows can give way to `U·diag(s)` from its SVD. Only columns of like length are
+//! grouped, since the long ones would drown the others.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use ndarray::{Array2, Axis, concatenate, s};
+use sketch_core::memory::{require_room, try_zeros};
+use sketch_core::{Monitor, Operator, Products, Progress, Real, Result, Scalar};
+use sketch_dense::{product, qr_factor, svd, to_adjoint};
+
+use super::basis::Step;
+use crate::design::Design;
+use crate::targets::{as_row, require_representable};
+
+/// The lengths in a group are within this factor, which costs the shortest about two digits.
+const LIKE_LENGTHS: f64 = 256.0;
+/// Singular values below this many ε of the largest are rounding.
+const ROUNDING: f64 = 32.0;
+/// Entries that one pass takes out of the matrix, or this many columns for each row if that is more.
+const BLOCK_ENTRIES: usize = 1 << 22;
+const BLOCK_ASPECT: usize = 4;
+
+pub(super) struct Compression<T> {
+    /// With the rows of all processes, shifted but not weighted.
+    pub(super) matrix: Array2<T>,
+    groups: Vec<Group<T>>,
+}
+
+struct Group<T> {
+    /// Its places in the design, and in the compressed matrix's design.
+    unknowns: Vec<usize>,
+    compressed: Range<usize>,
+    /// `U·diag(1/s)`, with which `x = A*·U·diag(1/s)·y`; none if the columns were kept as they are.
+    dual: Option<Array2<T>>,
+}
+
+impl<T: Scalar> Compression<T> {
+    /// `None` unless there are more columns than rows.
+    pub(super) fn new(design: &Design<'_, T>, monitor: &Monitor) -> Result<Option<Self>> {
+        let (rows, columns) = design.a.total_dimensions();
+        if columns <= rows {
+            return Ok(None);
+        }
+        require_room::<[T; 4 * BLOCK_ASPECT]>("a factor of the rows", rows, rows)?;
+        let design = design.unweighted();
+        let (mut matrix, mut groups) = (Array2::zeros((rows, 0)), Vec::new());
+        for unknowns in by_length(&design.column_lengths()?, design.first_slope()) {
+            let (block, dual) = match unknowns.len() > rows {
+                true => compress(&design, &unknowns, monitor)
+                    .map(|(block, dual)| (block, Some(dual)))?,
+                false => (design.share().stack(&design.columns(&unknowns)?)?.0, None),
+            };
+            let first = design.first_slope() + matrix.ncols();
+            groups.push(Group {
+                unknowns,
+                compressed: first..first + block.ncols(),
+                dual,
+            });
+            matrix = concatenate![Axis(1), matrix, block];
+        }
+        if matrix.ncols() == 0 {
+            matrix = Array2::zeros((rows, 1));
+        }
+        Ok(Some(Self { matrix, groups }))
+    }
+
+    /// The same fits with a coefficient for each of the design's columns, in a pass for each group.
+    pub(super) fn expand(
+        &self,
+        mut steps: Vec<Step<T>>,
+        design: &Design<'_, T>,
+    ) -> Result<Vec<Step<T>>> {
+        let ((height, targets), design) = (steps[0].solution.dim(), design.unweighted());
+        let small = Array2::from_shape_fn((height, steps.len() * targets), |(row, column)| {
+            steps[column / targets].solution[[row, column % targets]]
+        });
+        let mut solutions = try_zeros("the path's solutions", design.unknowns(), small.ncols())?;
+        for group in &self.groups {
+            let own = small.slice(s![group.compressed.clone(), ..]);
+            let images = group.dual.as_ref().map(|dual| {
+                design.adjoint_times(&product(dual.slice(s![design.share().rows(), ..]), own))
+            });
+            let images = images.transpose()?;
+            for (place, &unknown) in group.unknowns.iter().enumerate() {
+                let row = images
+                    .as_ref()
+                    .map_or_else(|| own.row(place), |all| all.row(unknown));
+                solutions.row_mut(unknown).assign(&row);
+            }
+        }
+        if design.intercept {
+            let offsets = product(
+                &design.shifts().insert_axis(Axis(0)),
+                solutions.slice(s![1.., ..]),
+            );
+            solutions
+                .row_mut(0)
+                .assign(&(&small.row(0) - &offsets.row(0)));
+        }
+        require_representable(&solutions)?;
+        for (step, solution) in steps
+            .iter_mut()
+            .zip(solutions.axis_chunks_iter(Axis(1), targets))
+        {
+            step.solution = solution.to_owned();
+        }
+        Ok(steps)
+    }
+}
+
+/// The columns from `first` on that are not zero, in groups of like length.
+fn by_length(lengths: &[f64], first: usize) -> Vec<Vec<usize>> {
+    let longest = lengths[first..].iter().copied().fold(0.0, f64::max);
+    let mut groups = BTreeMap::<_, Vec<_>>::new();
+    for unknown in (first..lengths.len()).filter(|&unknown| lengths[unknown] > 0.0) {
+        let step = (longest.ln() - lengths[unknown].ln()) / LIKE_LENGTHS.ln();
+        groups.entry(step as usize).or_default().push(unknown);
+    }
+    groups.into_values().collect()
+}
+
+/// `U·diag(s)` and `U·diag(1/s)` for these columns, by TSQR of their adjoint.
+fn compress<T: Scalar>(
+    design: &Design<'_, T>,
+    unknowns: &[usize],
+    monitor: &Monitor,
+) -> Result<(Array2<T>, Array2<T>)> {
+    let rows = design.total_dimensions().0;
+    let width = (BLOCK_ENTRIES / rows).max(BLOCK_ASPECT * rows);
+    let mut factor = Array2::zeros((0, rows));
+    for (index, block) in unknowns.chunks(width).enumerate() {
+        monitor.report(Progress::new("factoring", index * width).with_total(unknowns.len()))?;
+        let (columns, _) = design.share().stack(&design.columns(block)?)?;
+        factor = qr_factor(&concatenate![Axis(0), factor, to_adjoint(&columns)])?;
+    }
+    let (_, values, u_adjoint) = svd(&factor)?;
+    let least = ROUNDING * T::EPSILON * values[0].as_f64();
+    let values = values.iter().map(|value| value.as_f64());
+    let values: Vec<f64> = values.take_while(|&value| value > least).collect();
+    let u = to_adjoint(&u_adjoint.slice(s![..values.len(), ..]));
+    Ok((
+        &u * &as_row::<T>(values.iter().copied()),
+        &u * &as_row::<T>(values.iter().map(|value| value.recip())),
+    ))
+}

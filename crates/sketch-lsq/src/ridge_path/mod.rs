@@ -1,0 +1,240 @@
+//! Many ridges from one factorisation, and the choice among them.
+
+mod basis;
+mod compression;
+
+use ndarray::{Array, Array2, ArrayRef, ArrayView2, Dimension, Ix1, aview1};
+use sketch_core::{Columns, Error, Operator, Result, Scalar, require};
+
+use self::basis::{Step, trace};
+use self::compression::Compression;
+use crate::design::Design;
+use crate::targets::Targets;
+use crate::{LeastSquares, LinearModel};
+
+/// Default ridges in each power of ten. The error changes little between neighbours.
+const RIDGES_PER_DECADE: f64 = 4.0;
+/// The largest is this many times the design's squared norm, and leaves almost only the intercept.
+const STRONGEST: f64 = 1e3;
+
+/// How the error on new rows is estimated.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum CrossValidation {
+    /// Each row is predicted by the fit to all others, exactly and without refitting.
+    #[default]
+    LeaveOneOut,
+    /// As if every row had the mean leverage. It saves a pass.
+    Generalized,
+}
+
+/// Fits a path of ridges, and picks one by cross-validation.
+///
+/// **Cost.** One exact factor, an SVD of order `min(m, n)`, and for leave-one-out a pass of
+/// `mn(n + ridges)` operations. Ridges more than about 17 powers of ten apart may take a further factor.
+///
+/// ```
+/// use sketch_lsq::ndarray::{Array1, Array2};
+/// use sketch_lsq::{LeastSquares, RidgeSearch};
+///
+/// let a = Array2::from_shape_fn((40, 20), |(i, j)| ((i * i * (j + 1)) as f64).sin());
+/// let b = Array1::from_shape_fn(40, |i| a[[i, 0]] + ((i * i * i) as f64).cos());
+/// let options = LeastSquares::new().intercept(true);
+/// let path = RidgeSearch::new(options.clone()).compute(&a, &b)?;
+/// assert!(path.errors()[path.best()] < path.errors()[0]);
+///
+/// // A solve gives that ridge's answer to full accuracy, with its report.
+/// let fit = options.ridge(path.best_ridge()).solve(&a, &b)?;
+/// assert!((fit.solution()[1] - path.solutions()[path.best()][1]).abs() < 1e-10);
+/// # Ok::<(), sketch_lsq::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct RidgeSearch<T: Scalar> {
+    options: LeastSquares<T>,
+    ridges: Option<Vec<f64>>,
+    validation: CrossValidation,
+}
+
+impl<T: Scalar> RidgeSearch<T> {
+    /// With the intercept, weights, memory and observer of these options.
+    pub fn new(options: LeastSquares<T>) -> Self {
+        Self {
+            options: LeastSquares {
+                cutoff: None,
+                ..options
+            },
+            ridges: None,
+            validation: CrossValidation::default(),
+        }
+    }
+
+    /// The ridges to try, each above zero. By default there are four in each power of ten, from one
+    /// that the shortest column hardly feels to one that the longest cannot resist.
+    pub fn ridges(self, ridges: impl IntoIterator<Item = f64>) -> Self {
+        Self {
+            ridges: Some(ridges.into_iter().collect()),
+            ..self
+        }
+    }
+
+    /// The estimate to choose by; [`CrossValidation::LeaveOneOut`] by default.
+    pub fn validation(self, validation: CrossValidation) -> Self {
+        Self { validation, ..self }
+    }
+
+    /// Fits every ridge. `a` and `b` are as for [`LeastSquares::solve`].
+    ///
+    /// # Errors
+    /// As [`LeastSquares::solve`]; if a ridge is not positive, the norm is not 2, standard errors were
+    /// asked for, or no ridge's error can be told.
+    pub fn compute<A: Operator<Elem = T> + ?Sized, D: Columns>(
+        &self,
+        a: &A,
+        b: &ArrayRef<T, D>,
+    ) -> Result<RidgePath<T, D>> {
+        let steps = self.steps(&a, D::as_matrix(b.view()))?;
+        RidgePath::new(steps, self.options.intercept)
+    }
+
+    fn steps(&self, a: &dyn Operator<Elem = T>, b: ArrayView2<'_, T>) -> Result<Vec<Step<T>>> {
+        let (options, _awake) = (&self.options, sketch_dense::Awake::for_this_call());
+        options.clone().ridge(1.0).validate()?;
+        let design = Design::standardise(a, options)?;
+        let targets = Targets::standardise(b, &design)?;
+        let lengths = design.column_lengths()?;
+        let ridges = self.sorted_ridges(&lengths[design.first_slope()..])?;
+        let observations = design.observations()?;
+        let what = "the number of rows with any weight";
+        require::that(observations > 1, what, observations, "at least 2")?;
+        let Some(compression) = Compression::new(&design, &options.monitor)? else {
+            return trace(options, &design, &targets, &ridges, self.validation);
+        };
+        // The compressed matrix is small, so every process takes all of its rows.
+        let (share, mut whole) = (design.share(), options.clone());
+        if let Some(weights) = &options.weights {
+            let column = aview1(&weights.0).insert_axis(ndarray::Axis(1));
+            whole = whole.weights(share.stack(&column)?.0);
+        }
+        let (small, b) = (
+            Design::standardise(&compression.matrix, &whole)?,
+            share.stack(&b)?.0,
+        );
+        let targets = Targets::standardise(b.view(), &small)?;
+        let steps = trace(&whole, &small, &targets, &ridges, self.validation)?;
+        compression.expand(steps, &design)
+    }
+
+    fn sorted_ridges(&self, lengths: &[f64]) -> Result<Vec<f64>> {
+        let mut ridges = self
+            .ridges
+            .clone()
+            .unwrap_or_else(|| default_ridges::<T>(lengths));
+        require::that(!ridges.is_empty(), "the number of ridges", 0, "at least 1")?;
+        for &ridge in &ridges {
+            require::that(
+                is_usable::<T>(ridge),
+                "a ridge",
+                ridge,
+                "positive and finite",
+            )?;
+        }
+        ridges.sort_by(f64::total_cmp);
+        ridges.dedup();
+        Ok(ridges)
+    }
+}
+
+fn is_usable<T: Scalar>(ridge: f64) -> bool {
+    let root = T::from_f64(ridge.sqrt());
+    root.is_finite_value() && !root.is_zero()
+}
+
+/// For columns of these lengths. Their squares are taken in logarithms, since they may be out of range.
+fn default_ridges<T: Scalar>(lengths: &[f64]) -> Vec<f64> {
+    let felt = lengths.iter().copied().filter(|&length| length > 0.0);
+    let Some(shortest) = felt.reduce(f64::min) else {
+        return vec![1.0];
+    };
+    let least = 2.0 * shortest.log10() + 0.75 * T::EPSILON.log10();
+    let most = 2.0 * sketch_dense::norm(&aview1(lengths)).log10() + STRONGEST.log10();
+    let [first, last] = [least, most].map(|power| (power * RIDGES_PER_DECADE).round() as i32);
+    let ridges = (first..=last).map(|step| 10f64.powf(f64::from(step) / RIDGES_PER_DECADE));
+    ridges.filter(|&ridge| is_usable::<T>(ridge)).collect()
+}
+
+/// The fits of a [`RidgeSearch`], in ascending order of their ridges.
+#[derive(Debug, Clone)]
+pub struct RidgePath<T, D: Dimension = Ix1> {
+    ridges: Vec<f64>,
+    solutions: Vec<Array<T, D>>,
+    errors: Array<f64, D>,
+    effective_parameters: Vec<f64>,
+    best: usize,
+    has_intercept: bool,
+}
+
+impl<T: Scalar, D: Columns> RidgePath<T, D> {
+    fn new(steps: Vec<Step<T>>, has_intercept: bool) -> Result<Self> {
+        let total = |step: &Step<T>| step.errors.iter().fold(0.0, |sum, error| error.hypot(sum));
+        let known = steps
+            .iter()
+            .map(total)
+            .enumerate()
+            .filter(|(_, error)| error.is_finite());
+        let (best, _) = known.min_by(|one, other| one.1.total_cmp(&other.1)).ok_or_else(|| {
+            let reason = "each ridge is so small that some row is fitted exactly, and its error \
+                          when left out is lost in rounding";
+            Error::Breakdown { reason: reason.into() }
+        })?;
+        let shape = (steps.len(), steps[0].errors.len());
+        let errors = Array2::from_shape_fn(shape, |(step, target)| steps[step].errors[target]);
+        Ok(Self {
+            ridges: steps.iter().map(|step| step.ridge).collect(),
+            errors: D::from_matrix(errors),
+            effective_parameters: steps.iter().map(|step| step.parameters).collect(),
+            solutions: steps
+                .into_iter()
+                .map(|step| D::from_matrix(step.solution))
+                .collect(),
+            best,
+            has_intercept,
+        })
+    }
+
+    /// The ridges that were tried.
+    pub fn ridges(&self) -> &[f64] {
+        &self.ridges
+    }
+
+    /// The coefficients for each ridge, with any intercept first. They are not refined or checked.
+    pub fn solutions(&self) -> &[Array<T, D>] {
+        &self.solutions
+    }
+
+    /// The weighted root mean square of the errors on rows left out: for each ridge one, or a row
+    /// with one for each right-hand side. It is NaN where a leverage is 1 to rounding.
+    pub fn errors(&self) -> &Array<f64, D> {
+        &self.errors
+    }
+
+    /// The sum of the leverages for each ridge, which counts the intercept as 1.
+    pub fn effective_parameters(&self) -> &[f64] {
+        &self.effective_parameters
+    }
+
+    /// The place of the ridge with the least squared error, summed over the right-hand sides.
+    pub fn best(&self) -> usize {
+        self.best
+    }
+
+    /// That ridge.
+    pub fn best_ridge(&self) -> f64 {
+        self.ridges[self.best]
+    }
+
+    /// Its coefficients, as a model.
+    pub fn best_model(&self) -> LinearModel<T, D> {
+        LinearModel::of_solution(&self.solutions[self.best], self.has_intercept)
+    }
+}
