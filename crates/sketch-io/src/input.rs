@@ -264,13 +264,7 @@ impl Body {
             Self::Table(table) => table.read(kept, limits)?,
         };
         Ok(Box::new(match options.transpose {
-            true => transposed(
-                whole,
-                &wanted,
-                is_table && options.drop_missing,
-                options,
-                limits,
-            )?,
+            true => transposed(whole, &wanted, is_table, options, limits)?,
             false => selection::narrow(whole, &wanted, limits)?,
         }))
     }

@@ -19,6 +19,8 @@ pub struct Loaded<T> {
     pub(crate) notes: Vec<Note>,
     pub(crate) total_rows: usize,
     pub(crate) dropped_rows: Vec<usize>,
+    /// For each row of empty cells that was skipped, the data rows above it.
+    pub(crate) unfilled: Vec<usize>,
     pub(crate) is_vector: bool,
 }
 
@@ -57,6 +59,7 @@ impl<T: Scalar> Loaded<T> {
             notes,
             total_rows,
             dropped_rows: Vec::new(),
+            unfilled: Vec::new(),
             is_vector: false,
         }
     }
@@ -85,6 +88,12 @@ impl<T: Scalar> Loaded<T> {
     /// [kept](crate::Reader::keep_labels).
     pub fn row_labels(&self) -> Option<&[String]> {
         self.row_labels.as_deref()
+    }
+
+    /// The number in the file, from 1, of each row of the whole matrix. Rows that were dropped count,
+    /// and so do those of empty cells; blank lines, comments and the header do not.
+    pub fn row_numbers(&self) -> Vec<usize> {
+        row_numbers(self.total_rows, &self.dropped_rows, &self.unfilled)
     }
 
     /// The name of the column named by [`Reader::labels`](crate::Reader::labels).
@@ -138,4 +147,10 @@ impl<T: Scalar> Loaded<T> {
     pub(crate) fn storage(&self) -> Storage<'_, T> {
         self.matrix.storage()
     }
+}
+
+pub(crate) fn row_numbers(rows: usize, dropped: &[usize], unfilled: &[usize]) -> Vec<usize> {
+    let kept = (0..rows + dropped.len()).filter(|row| dropped.binary_search(row).is_err());
+    kept.map(|row| 1 + row + unfilled.partition_point(|&above| above <= row))
+        .collect()
 }

@@ -3,6 +3,7 @@
 use ndarray::{Array2, ArrayView1, ArrayView2};
 
 use crate::limits::Limits;
+use crate::selection::with_columns;
 use crate::triplets::require_indexable;
 use crate::{Matrix, Result, Scalar, SparseMatrix};
 
@@ -102,6 +103,54 @@ impl Schema {
             }
         };
         Some((0..self.variables).flat_map(of_variable).collect())
+    }
+
+    /// After rows were taken from a matrix of this schema: both without the levels that no row has.
+    #[doc(hidden)]
+    pub fn without_unused_levels<T: Scalar>(&self, matrix: Matrix<T>) -> Result<(Matrix<T>, Self)> {
+        if !self.has_categories() {
+            return Ok((matrix, self.clone()));
+        }
+        let (rows, mut counts) = (matrix.dim().0, vec![0; self.ncols()]);
+        let mut count =
+            |column: usize, value: &T| counts[column] += usize::from(*value != T::zero());
+        match &matrix {
+            Matrix::Dense(dense) => dense
+                .indexed_iter()
+                .for_each(|((_, column), value)| count(column, value)),
+            Matrix::Sparse(sparse) => sparse
+                .iter()
+                .for_each(|(value, (_, column))| count(column as usize, value)),
+        }
+        let (mut schema, mut kept, mut column) = (self.clone(), Vec::new(), 0);
+        let (mut categories, hidden) = (
+            schema.categories.iter_mut().peekable(),
+            usize::from(self.drops_first_level),
+        );
+        for place in 0..self.variables {
+            let Some(category) = categories.next_if(|it| it.place == place) else {
+                kept.push(column);
+                column += 1;
+                continue;
+            };
+            let own = &counts[column..][..category.levels.len() - hidden];
+            let is_used = |&level: &usize| match level.checked_sub(hidden) {
+                Some(offset) => own[offset] > 0,
+                None => own.iter().sum::<usize>() < rows,
+            };
+            let used: Vec<usize> = (0..category.levels.len()).filter(is_used).collect();
+            kept.extend(
+                used.iter()
+                    .skip(hidden)
+                    .map(|level| column + level - hidden),
+            );
+            category.levels = used
+                .iter()
+                .map(|&level| category.levels[level].clone())
+                .collect();
+            column += own.len();
+        }
+        Ok((with_columns(matrix, &kept, Limits::new(None))?, schema))
     }
 
     pub(crate) fn name(&self, variable: usize) -> String {

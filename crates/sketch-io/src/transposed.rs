@@ -2,19 +2,19 @@
 
 use ndarray::{Array1, Axis, s};
 
-use crate::error::counted;
+use crate::error::{counted, excerpt};
 use crate::limits::Limits;
 use crate::loaded::Labels;
 use crate::picker::Picker;
 use crate::reader::rows_within;
 use crate::selection::{Wanted, narrow};
-use crate::{Error, Loaded, Matrix, Note, Reader, Result, Scalar};
+use crate::{Error, ErrorKind, Loaded, Matrix, Note, Reader, Result, Scalar};
 
 /// Transposes, and only then does what the options ask. A table's missing values have come as NaN.
 pub(crate) fn transposed<T: Scalar>(
     file: Loaded<T>,
     wanted: &Wanted,
-    drops_missing: bool,
+    is_table: bool,
     options: &Reader,
     limits: Limits,
 ) -> Result<Loaded<T>> {
@@ -24,9 +24,9 @@ pub(crate) fn transposed<T: Scalar>(
     };
     let rows = matrix.dim().0;
     let mut loaded = Loaded::new(matrix, rows, file.notes);
-    loaded.row_labels = file
-        .labels
-        .columns
+    let samples = file.labels.columns;
+    loaded.row_labels = samples
+        .clone()
         .filter(|_| options.keep_labels != Some(false));
     loaded.labels = Labels {
         has_header: file.row_labels.is_some(),
@@ -34,8 +34,8 @@ pub(crate) fn transposed<T: Scalar>(
         ..Labels::default()
     };
     let mut loaded = narrow(loaded, wanted, limits)?;
-    if drops_missing {
-        loaded = without_missing(loaded)?;
+    if is_table {
+        loaded = without_missing(loaded, samples.as_deref(), options.drop_missing)?;
     }
     let kept = rows_within(options.rows.as_ref(), loaded.total_rows)?;
     if kept.len() < loaded.total_rows {
@@ -56,7 +56,11 @@ pub(crate) fn transposed<T: Scalar>(
     Ok(loaded)
 }
 
-fn without_missing<T: Scalar>(mut loaded: Loaded<T>) -> Result<Loaded<T>> {
+fn without_missing<T: Scalar>(
+    mut loaded: Loaded<T>,
+    samples: Option<&[String]>,
+    may_drop: bool,
+) -> Result<Loaded<T>> {
     let Matrix::Dense(dense) = loaded.matrix else {
         return Ok(loaded);
     };
@@ -74,6 +78,27 @@ fn without_missing<T: Scalar>(mut loaded: Loaded<T>) -> Result<Loaded<T>> {
     let has_weight = |row: usize| loaded.weights.as_ref().is_none_or(|all| !all[row].is_nan());
     let (kept, dropped): (Vec<usize>, Vec<usize>) =
         (0..dense.nrows()).partition(|&row| is_whole[row] && has_weight(row));
+    if let Some(&row) = dropped.first().filter(|_| !may_drop) {
+        let called = |names: Option<&[String]>, place: usize, what: &str| {
+            names.map_or(format!("{what} {}", place + 1), |names| {
+                excerpt(&names[place])
+            })
+        };
+        let column = dense
+            .row(row)
+            .iter()
+            .position(|value| !value.is_finite_value());
+        let variable = column.map_or("the target or weight".into(), |column| {
+            called(loaded.labels.columns.as_deref(), column, "variable")
+        });
+        let message = format!(
+            "{variable} is missing for {}",
+            called(samples, row, "sample")
+        );
+        return Err(Error::new(ErrorKind::MissingValue, message)
+            .remedy("drop_missing", "", "to drop such samples")
+            .remedy("exclude", "", "to leave the variable out"));
+    }
     if kept.is_empty() {
         return Err(Error::no_whole_row());
     }

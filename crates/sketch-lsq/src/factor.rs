@@ -59,7 +59,7 @@ impl<T: Scalar> Factor<T> {
         let longest = || column_norms(&slopes).into_iter().fold(0.0, f64::max);
         let is_ridge_weak = options.ridge > 0.0
             && options.cutoff.is_none()
-            && T::EPSILON.sqrt() * longest() > (WEAK_RIDGE * options.ridge).sqrt();
+            && is_weak::<T>(options.ridge, longest());
         if !is_ridge_weak {
             let revealed = precondition.reveal(stand_in, design, 0.0)?;
             return Ok(revealed.map(|revealed| Self::plain(options, revealed)));
@@ -342,6 +342,11 @@ impl<T: Scalar> Factor<T> {
             ..Summary::new()
         }
     }
+}
+
+/// Whether rounding in a column of this length outweighs the ridge along a null vector.
+pub(crate) fn is_weak<T: Scalar>(ridge: f64, longest: f64) -> bool {
+    T::EPSILON.sqrt() * longest > (WEAK_RIDGE * ridge).sqrt()
 }
 
 /// What a unit move along the null space can cost the fit, given the singular value that was

@@ -135,7 +135,8 @@ impl<T: Scalar> LeastSquares<T> {
         Self { ridge, ..self }
     }
 
-    /// A weight `wᵢ ≥ 0` for each row that this process holds. A weight of 2 counts a row twice.
+    /// A weight `wᵢ ≥ 0` for each row that this process holds. A weight of 2 counts a row twice
+    /// in the fit. For [standard errors](crate::Inference) it is still one observation.
     pub fn weights(self, weights: impl IntoIterator<Item = f64>) -> Self {
         Self {
             weights: Some(Weights(weights.into_iter().collect())),

@@ -8,7 +8,7 @@ use sketch_io::Output;
 
 use super::with_scalar;
 use crate::failure::Result;
-use crate::input::{Access, Roles, Source, Tables};
+use crate::input::{Access, Roles, RowNames, Source, Tables};
 use crate::job::{Given, Job, require_holds};
 use crate::report::Report;
 
@@ -51,8 +51,12 @@ impl Convert {
         let facts = data.facts();
         job.start_writing()?;
         if let Some(output) = output {
+            let labels = data
+                .row_names
+                .take()
+                .filter(|names| matches!(names, RowNames::Labels(..)));
             let output = output.given(facts.names.as_ref(), Output::column_names);
-            let output = output.given(data.labels.take(), |output, labels| labels.caption(output));
+            let output = output.given(labels, |output, labels| labels.caption(output));
             match data.matrix.as_storage() {
                 Some(Storage::Dense(dense)) if data.is_vector => {
                     output.write_vector(&dense.column(0))?

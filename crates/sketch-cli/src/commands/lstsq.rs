@@ -61,7 +61,7 @@ pub(crate) struct Lstsq {
     /// Minimise this norm of the residual, from 1 up
     #[arg(long, value_name = "P", default_value_t = 2.0)]
     norm: f64,
-    /// A file, or else a column of A, with one weight for each row; a weight of 2 counts a row twice
+    /// A file, or else a column of A, with one weight for each row; in the fit a weight of 2 counts a row twice, and in standard errors it halves the row's variance
     #[arg(long, value_name = "FILE|COL")]
     weights: Option<PathBuf>,
     /// The backward error to reach [default: rounding]; with --method solve or --norm, the excess residual
@@ -205,7 +205,7 @@ impl Lstsq {
         let solver = self
             .solver(job)?
             .given(data.weights.take(), LeastSquares::weights);
-        let names = outputs.has_fitted().then(|| data.take_row_names());
+        let names = data.row_names.take();
         let Some(b) = &data.targets else {
             refuse!("{complaint}");
         };

@@ -104,15 +104,15 @@ impl Pca {
             output.write_arrays(&self.saved(&result, &facts)?.arrays())?;
         }
         let headed = |output: Output| output.column_names(component_names(result.rank()));
-        if let Some((output, scores)) = outputs.scores.zip(scores) {
-            data.take_row_names()
-                .caption(headed(output))
-                .write(&*scores)?;
+        if let (Some(output), Some(scores), Some(names)) =
+            (outputs.scores, scores, data.row_names.take())
+        {
+            names.caption(headed(output)).write(&*scores)?;
         }
         if let Some(output) = outputs.loadings {
             let names = match &facts.names {
                 Some(names) => RowNames::Labels(String::new(), names.clone()),
-                None => RowNames::numbered(facts.columns, &[]),
+                None => RowNames::counting(facts.columns),
             };
             names
                 .caption(headed(output))

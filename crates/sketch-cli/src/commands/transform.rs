@@ -204,7 +204,7 @@ impl Transform {
         };
         let transformed = Transformed {
             values,
-            names: data.take_row_names(),
+            names: data.row_names.take().unwrap_or(RowNames::counting(0)),
             facts: data.facts(),
             seconds,
         };
@@ -240,6 +240,7 @@ impl Transform {
         report.field("names", headings.clone());
         self.warn(saved, &facts, job);
 
+        let is_shown = self.output.is_none() && job.ranks.is_first();
         job.start_writing()?;
         if let Some(output) = output {
             let output = names.caption(output).column_names(headings);
@@ -247,7 +248,7 @@ impl Transform {
                 true => output.write_vector(&values.column(0)),
                 false => output.write(&values),
             }?;
-        } else if self.output.is_none() && job.common.json {
+        } else if is_shown && job.common.json {
             report.field(
                 "labels",
                 Value::from_iter((0..values.nrows()).map(|row| names.name(row))),
@@ -260,7 +261,7 @@ impl Transform {
                     json_rows(&values)
                 },
             );
-        } else if self.output.is_none() {
+        } else if is_shown {
             report.say(summary(&values, &names, &headings));
         }
         report.wrote(&self.output, &format!("the {kind}"));

@@ -1,10 +1,10 @@
 //! Right-hand sides and weights from files of their own, matched to the matrix row by row.
 
 use ndarray::{Array2, Axis};
-use sketch_core::sprs::CsMat;
-use sketch_core::{Scalar, Storage};
+use sketch_core::{Scalar, SparseView, Storage};
+use sketch_io::{Matrix, SparseMatrix};
 
-use super::{Access, Data, RowNames, Source};
+use super::{Access, Data, Source};
 use crate::failure::{Result, refuse};
 use crate::job::Job;
 
@@ -95,25 +95,17 @@ impl<T: Scalar> Data<T> {
             );
         };
         let kept = self.places_outside(unwanted);
-        self.matrix = match storage {
-            Storage::Dense(dense) => Box::new(dense.select(Axis(0), &kept)),
-            Storage::Sparse(sparse) => {
-                let (all, mut some) = (sparse.to_csr(), CsMat::zero((0, sparse.dim().1)));
-                for row in kept.iter().filter_map(|&row| all.outer_view(row)) {
-                    some = some.append_outer_csvec(row);
-                }
-                Box::new(some)
-            }
+        let matrix = match storage {
+            Storage::Dense(dense) => Matrix::Dense(dense.select(Axis(0), &kept)),
+            Storage::Sparse(sparse) => Matrix::Sparse(rows_of(sparse, &kept)),
         };
+        let (matrix, schema) = self.facts.schema.without_unused_levels(matrix)?;
+        (self.facts.columns, self.facts.names) = (schema.ncols(), schema.column_names());
+        (self.matrix, self.facts.schema) = (Box::new(matrix), schema);
         if let Some(weights) = &mut self.weights {
             *weights = kept.iter().map(|&row| weights[row]).collect();
         }
-        if let Some(RowNames::Labels(_, labels)) = &mut self.labels {
-            *labels = kept
-                .iter()
-                .map(|&row| std::mem::take(&mut labels[row]))
-                .collect();
-        }
+        self.row_names = self.row_names.as_ref().map(|names| names.select(&kept));
         self.targets = self
             .targets
             .take()
@@ -124,4 +116,13 @@ impl<T: Scalar> Data<T> {
         self.dropped.dedup();
         Ok(())
     }
+}
+
+fn rows_of<T: Scalar>(sparse: SparseView<'_, T>, rows: &[usize]) -> SparseMatrix<T> {
+    let all: SparseMatrix<T> = sparse.to_csr().to_other_types();
+    let rows = rows.iter().filter_map(|&row| all.outer_view(row));
+    rows.fold(
+        SparseMatrix::zero((0, all.cols())),
+        SparseMatrix::append_outer_csvec,
+    )
 }

@@ -20,8 +20,8 @@ pub(crate) struct Data<T: Scalar> {
     pub(crate) targets: Option<Array2<T>>,
     /// From a column of the same file.
     pub(crate) weights: Option<Vec<f64>>,
-    /// For all processes' rows, if the file has any and they were kept.
-    pub(crate) labels: Option<RowNames>,
+    /// Those of all processes' rows, in the process that writes them.
+    pub(crate) row_names: Option<RowNames>,
     /// Whether the file held an array of one axis.
     pub(crate) is_vector: bool,
     pub(super) first_row: usize,
@@ -67,7 +67,7 @@ impl<T: Scalar> Data<T> {
             matrix,
             targets: None,
             weights: None,
-            labels: None,
+            row_names: None,
             is_vector: false,
             first_row,
             dropped: Vec::new(),
@@ -77,19 +77,19 @@ impl<T: Scalar> Data<T> {
     }
 
     /// With the reader's notes.
-    pub(super) fn read(loaded: Loaded<T>, first_row: usize) -> (Self, Vec<Note>) {
+    pub(super) fn read(loaded: Loaded<T>, first_row: usize, names_rows: bool) -> (Self, Vec<Note>) {
         let targets = loaded.target().map(|it| it.clone().insert_axis(Axis(1)));
         let names = loaded.column_names().map(<[_]>::to_vec);
         let target_names = loaded.target_name().map(|name| vec![name.to_owned()]);
         let (notes, dropped) = (loaded.notes().to_vec(), loaded.dropped_rows().to_vec());
         let (rows, is_vector) = (loaded.total_rows(), loaded.is_vector());
         let has_header = loaded.has_header();
-        let labels = RowNames::labelled(loaded.label_name(), loaded.row_labels());
+        let row_names = names_rows.then(|| RowNames::of_loaded(&loaded));
         let (schema, weights) = (loaded.schema(), loaded.weights().map(|it| it.to_vec()));
         let mut data = Self::new(Box::new(loaded.into_matrix()), first_row, rows);
         (data.facts.names, data.facts.target_names) = (names, target_names);
         (data.targets, data.dropped, data.is_vector) = (targets, dropped, is_vector);
-        (data.facts.schema, data.weights, data.labels) = (schema, weights, labels);
+        (data.facts.schema, data.weights, data.row_names) = (schema, weights, row_names);
         data.facts.has_header = has_header;
         (data, notes)
     }
@@ -136,12 +136,6 @@ impl<T: Scalar> Data<T> {
             dropped_rows: self.dropped.len(),
             ..self.facts.clone()
         }
-    }
-
-    /// Takes the names of all processes' rows. Only the process that writes has the labels.
-    pub(crate) fn take_row_names(&mut self) -> RowNames {
-        let numbered = || RowNames::numbered(self.facts.rows, &self.dropped);
-        self.labels.take().unwrap_or_else(numbered)
     }
 
     /// The shape of the whole matrix.

@@ -1,6 +1,6 @@
 //! What the rows of a result are called, so that it can be joined to its input.
 
-use sketch_io::{Output, RowBlocks};
+use sketch_io::{Loaded, Output, RowBlocks, Scalar};
 
 /// For the rows that were used, in order.
 #[derive(Debug)]
@@ -12,23 +12,36 @@ pub(crate) enum RowNames {
 }
 
 impl RowNames {
-    pub(super) fn labelled(heading: Option<&str>, labels: Option<&[String]>) -> Option<Self> {
+    pub(super) fn of_loaded<T: Scalar>(loaded: &Loaded<T>) -> Self {
+        Self::labelled(loaded.label_name(), loaded.row_labels())
+            .unwrap_or_else(|| Self::Numbers(loaded.row_numbers()))
+    }
+
+    /// Those of a table that has been read through, and whose labels were kept.
+    pub(crate) fn of_blocks(blocks: &RowBlocks) -> Self {
+        Self::labelled(blocks.label_name(), blocks.row_labels())
+            .unwrap_or_else(|| Self::Numbers(blocks.row_numbers().unwrap_or_default()))
+    }
+
+    fn labelled(heading: Option<&str>, labels: Option<&[String]>) -> Option<Self> {
         Some(Self::Labels(
             heading.unwrap_or_default().to_owned(),
             labels?.to_vec(),
         ))
     }
 
-    /// For this many rows, between which those at the `dropped` places were.
-    pub(crate) fn numbered(rows: usize, dropped: &[usize]) -> Self {
-        let kept = (0..rows + dropped.len()).filter(|row| dropped.binary_search(row).is_err());
-        Self::Numbers(kept.map(|row| row + 1).collect())
+    pub(crate) fn counting(rows: usize) -> Self {
+        Self::Numbers((1..=rows).collect())
     }
 
-    /// Those of a table that has been read through.
-    pub(crate) fn of_blocks(blocks: &RowBlocks) -> Self {
-        Self::labelled(blocks.label_name(), blocks.row_labels())
-            .unwrap_or_else(|| Self::numbered(blocks.rows_read(), blocks.dropped_rows()))
+    pub(super) fn select(&self, rows: &[usize]) -> Self {
+        match self {
+            Self::Labels(heading, labels) => Self::Labels(
+                heading.clone(),
+                rows.iter().map(|&row| labels[row].clone()).collect(),
+            ),
+            Self::Numbers(numbers) => Self::Numbers(rows.iter().map(|&row| numbers[row]).collect()),
+        }
     }
 
     pub(crate) fn name(&self, row: usize) -> String {

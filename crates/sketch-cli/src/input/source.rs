@@ -9,7 +9,7 @@ use ndarray::Axis;
 use sketch_core::{Operator, Products, Scalar};
 use sketch_io::{Format, Input, Note, Reader, RowBlocks, ScalarType};
 
-use super::{Data, shards};
+use super::{Data, RowNames, shards};
 use crate::failure::{Result, refuse};
 use crate::job::Job;
 use crate::memory::dense_bytes;
@@ -38,6 +38,7 @@ pub(crate) struct Source {
 pub(super) struct Reading {
     pub(super) is_narrowed: bool,
     pub(super) is_transposed: bool,
+    pub(super) names_rows: bool,
     /// It has categories, and no model says which levels.
     pub(super) lacks_levels: bool,
 }
@@ -46,7 +47,8 @@ pub(super) struct Reading {
 pub(crate) fn names_an_input(name: &Path) -> bool {
     let text = name.to_string_lossy().to_lowercase();
     let is_special = text == "-" || text.starts_with("gallery:") || text.contains(".npz:");
-    name.exists() || is_special || Format::of_path(name).is_some()
+    let is_there = name.exists() && shards::paths_of(name).is_ok();
+    is_there || is_special || Format::of_path(name).is_some()
 }
 
 enum Origin {
@@ -186,7 +188,7 @@ impl Source {
         } = self;
         job.bar.stage(&format!("reading {name}"));
         let rows_of = |total| share.map_or(0..total, |share| share(total));
-        let (data, notes) = match origin {
+        let (mut data, notes) = match origin {
             Origin::Gallery(name) => {
                 let sample = sketch_gallery::by_name(&name, GALLERY_SEED)?;
                 (
@@ -202,10 +204,19 @@ impl Source {
             }
             Origin::File(path, _) if share.is_some() => {
                 let rows = rows_of(reader.count_rows(&path)?);
-                Data::read(reader.rows(rows.clone()).read(&path)?, rows.start)
+                Data::read(
+                    reader.rows(rows.clone()).read(&path)?,
+                    rows.start,
+                    reading.names_rows,
+                )
             }
-            Origin::File(_, input) | Origin::Pipe(input) => Data::read(input.read()?, 0),
+            Origin::File(_, input) | Origin::Pipe(input) => {
+                Data::read(input.read()?, 0, reading.names_rows)
+            }
         };
+        if reading.names_rows && data.row_names.is_none() {
+            data.row_names = Some(RowNames::counting(data.shape().0));
+        }
         job.pass_on(&name, &notes);
         job.memory.hold(data.bytes());
         job.bar.stage("working");

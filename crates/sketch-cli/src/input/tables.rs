@@ -103,6 +103,7 @@ impl Tables {
         } else {
             self.categorical.len()
         }];
+        let names_rows = roles.names_rows && job.ranks.is_first();
         let reader = self
             .reader(job)
             .transpose(self.transpose)
@@ -110,7 +111,7 @@ impl Tables {
             .exclude(&self.exclude)
             .categorical(categorical)
             .drop_first_level(roles.has_intercept)
-            .keep_labels(roles.names_rows && job.ranks.is_first())
+            .keep_labels(names_rows)
             .given(self.labels.as_deref(), Reader::labels)
             .given(roles.target, Reader::target)
             .given(roles.weights, Reader::weights)
@@ -120,6 +121,7 @@ impl Tables {
         let reading = Reading {
             is_narrowed: named.iter().any(Option::is_some) || lists.iter().any(|it| !it.is_empty()),
             is_transposed: self.transpose,
+            names_rows,
             lacks_levels: !categorical.is_empty(),
         };
         Source::open(name, reader, reading, job)

@@ -193,13 +193,13 @@ fn arrays_match_by_order_streamed_transposed_or_complex() {
     let fitted = a.dot(&solve_by_qr(&a, &b));
     here.json("pca a.npy --variance 0.9 --scores expected.npy");
     for input in [
-        "a.npy --memory 8K",
+        "a.npy --memory 16K",
         "at.npy --transpose",
-        "at.npy --transpose --memory 8K",
+        "at.npy --transpose --memory 16K",
         "at.mtx --transpose",
     ] {
         let report = here.json(&format!("lstsq {input} b.npy --model m.npz --fitted f.csv"));
-        assert_eq!(report["streamed"], input.contains("8K"));
+        assert_eq!(report["streamed"], input.contains("16K"));
         assert!(
             here.text("f.csv")
                 .starts_with(",fitted x1,fitted x2,residual x1,residual x2\n1,")

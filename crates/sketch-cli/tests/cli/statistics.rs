@@ -11,6 +11,7 @@ const LINE: &str = "x,y,w\n1,2,1\n2,3,1\n3,5,1\n4,4,1\n";
 fn standard_errors_and_r_squared_match_a_calculation_by_hand() {
     let here = Sandbox::new();
     here.save_text("t.csv", &format!("{LINE}9,100,0\n"));
+    std::fs::create_dir(here.path("w")).unwrap();
     let line = "lstsq t.csv --target y --weights w --intercept";
     let classical = here.json(&format!("{line} --standard-errors classical"));
     assert_each_near(
@@ -85,6 +86,37 @@ fn rows_that_another_file_lacks_go_with_their_labels_weights_and_sparse_indicato
         &[0.75, 0.75, 3.0, 4.75],
         1e-12,
     );
+}
+
+#[test]
+fn a_level_goes_with_its_last_row_though_another_file_drops_it() {
+    for groups in [4, 30] {
+        let here = Sandbox::new();
+        let lines = |line: &dyn Fn(usize) -> String| String::from_iter((0..2 * groups).map(line));
+        here.save_text(
+            "a.csv",
+            &format!(
+                "g,x\n{}",
+                lines(&|row| format!("g{:02},{}\n", row / 2, row % 2))
+            ),
+        );
+        let y = |row: usize| {
+            if [0, 2].contains(&(row / 2)) {
+                "NA\n".into()
+            } else {
+                format!("{row}\n")
+            }
+        };
+        here.save_text("b.csv", &format!("y\n{}", lines(&y)));
+        let report = here.json("lstsq a.csv b.csv --categorical g --intercept --drop-missing --model m.npz --fitted f.csv");
+        assert_eq!(
+            (&report["names"][1], &report["rank"]),
+            (&"g=g03".into(), &(groups - 1).into())
+        );
+        assert_each_near(&numbers(&report["solution"])[..2], &[2.0, 4.0], 1e-12);
+        assert_eq!(here.labelled("f.csv").0[..3], ["3", "4", "7"]);
+        here.refuses("transform m.npz a.csv", "\"g00\" is a new level");
+    }
 }
 
 #[test]

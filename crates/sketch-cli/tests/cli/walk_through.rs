@@ -25,8 +25,7 @@ fn the_walk_through_runs_and_prints_what_it_shows() {
                 printed = run.out + &run.err;
             }
             ("text", lines) => {
-                // A line that ends in `…` is cut short.
-                for line in lines.lines().map(|line| line.trim_end_matches('…')) {
+                for line in lines.lines() {
                     assert!(printed.contains(line), "{line} is not in\n{printed}");
                     shown += 1;
                 }

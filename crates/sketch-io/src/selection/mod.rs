@@ -5,7 +5,7 @@ mod narrow;
 
 pub(crate) use self::lookup::fold;
 use self::lookup::{Lookup, ends_of_range};
-pub(crate) use self::narrow::narrow;
+pub(crate) use self::narrow::{narrow, with_columns};
 use crate::error::{counted, excerpt};
 use crate::limits::Limits;
 use crate::{Error, Result, Schema};
@@ -34,12 +34,8 @@ pub(crate) struct Selection {
 }
 
 impl Wanted {
-    /// All that may be a column's name.
+    /// All that the user gave and that may be a column's name.
     pub(crate) fn names(&self) -> impl Iterator<Item = &String> {
-        let of_schema = self
-            .schema
-            .iter()
-            .flat_map(|schema| schema.names.iter().flatten());
         let lists = self
             .columns
             .iter()
@@ -49,7 +45,6 @@ impl Wanted {
         lists
             .filter(|name| ends_of_range(name).is_none())
             .chain(others)
-            .chain(of_schema)
     }
 
     /// For a table that is read transposed: what concerns its own columns, as it names them, and what

@@ -35,12 +35,23 @@ pub(crate) fn narrow<T: Scalar>(
     };
     loaded.target = target.map(copy);
     loaded.weights = weights.map(|column| copy(column).mapv(|weight| weight.real_part().as_f64()));
-    loaded.matrix = match loaded.matrix {
-        Matrix::Dense(dense) => Matrix::Dense(Picker::new(&columns, width).narrowed(dense)?),
+    loaded.matrix = with_columns(loaded.matrix, &columns, limits)?;
+    Ok(loaded)
+}
+
+/// `columns` are distinct.
+pub(crate) fn with_columns<T: Scalar>(
+    matrix: Matrix<T>,
+    columns: &[usize],
+    limits: Limits,
+) -> Result<Matrix<T>> {
+    let (rows, width) = matrix.dim();
+    Ok(match matrix {
+        Matrix::Dense(dense) => Matrix::Dense(Picker::new(columns, width).narrowed(dense)?),
         Matrix::Sparse(sparse) => {
             let mut places = vec![None; width];
             (0u32..)
-                .zip(&columns)
+                .zip(columns)
                 .for_each(|(place, &column)| places[column] = Some(place));
             let mut kept = Triplets::with_capacity(sparse.nnz());
             for (&value, (row, column)) in &sparse {
@@ -52,6 +63,5 @@ pub(crate) fn narrow<T: Scalar>(
             assembly.add(kept)?;
             Matrix::Sparse(assembly.finish()?.0)
         }
-    };
-    Ok(loaded)
+    })
 }

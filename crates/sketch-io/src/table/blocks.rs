@@ -7,6 +7,7 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 
 use super::Table;
 use crate::limits::Limits;
+use crate::loaded::row_numbers;
 use crate::{Error, Note, Result, Schema};
 
 /// Consecutive rows of a table.
@@ -117,10 +118,15 @@ impl RowBlocks {
         self.table.plan.labels.rows.as_deref()
     }
 
-    /// As [`Loaded::dropped_rows`](crate::Loaded::dropped_rows), and complete after the last block.
-    /// They are listed only if [labels are kept](crate::Reader::keep_labels).
-    pub fn dropped_rows(&self) -> &[usize] {
-        &self.table.tally.dropped_rows
+    /// As [`Loaded::row_numbers`](crate::Loaded::row_numbers), for the blocks so far. They are known
+    /// only if [labels are kept](crate::Reader::keep_labels).
+    pub fn row_numbers(&self) -> Option<Vec<usize>> {
+        let tally = &self.table.tally;
+        let numbers = || row_numbers(tally.rows, &tally.dropped_rows, &tally.unfilled);
+        self.table
+            .plan
+            .keeps_labels
+            .then(|| numbers()[..self.rows_read].to_vec())
     }
 
     /// As [`Loaded::notes`](crate::Loaded::notes), and complete after the last block.

@@ -175,6 +175,11 @@ impl Separator {
                     .is_some_and(|(cells, _)| cells.len() > 1 && cells.iter().all(is_empty)))
     }
 
+    /// Whether an empty row is written out as cells, as pandas writes a row that lacks every value.
+    pub(super) fn has_cells(self, empty_row: &[u8]) -> bool {
+        !matches!(self, Self::Blanks | Self::None) && first_line(empty_row).contains(&self.byte())
+    }
+
     /// Whether the quote at `place` is the first thing in its cell.
     fn opens_quote(self, text: &[u8], place: usize) -> bool {
         let padding = text[..place]

@@ -24,11 +24,13 @@ impl Layout<'_> {
         let above = &records[..clear_data.unwrap_or(1).min(records.len())];
         let spans = |record: &Record<'_>| self.width <= record.cells.len();
         // Names that the user gave can also tell a header of years or wavelengths from data.
+        let schema = options.wanted.schema.iter().filter(|_| !options.transpose);
         let wanted: Vec<_> = options
             .wanted
             .names()
             .filter(|&name| !options.transpose || options.wanted.labels.as_ref() == Some(name))
             .filter(|name| Content::of(name.as_bytes()) == Content::Text)
+            .chain(schema.flat_map(|schema| schema.names.iter().flatten()))
             .map(|name| fold(name))
             .collect();
         let has_wanted = |record: &Record<'_>| {

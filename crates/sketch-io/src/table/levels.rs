@@ -30,8 +30,12 @@ impl Levels {
         )
     }
 
-    pub(super) fn has(&self, category: usize, level: &str) -> bool {
-        self.0[category].contains_key(level)
+    /// The level that this text stands for. pandas writes `1` as `1.0` once a column lacks a value.
+    pub(super) fn find(&self, category: usize, text: &str) -> Option<&str> {
+        let known = |text: &str| Some(self.0[category].get_key_value(text)?.0.as_str());
+        let whole = text.strip_suffix(".0").unwrap_or(text);
+        let alike = || known(whole).or_else(|| known(&format!("{whole}.0")));
+        known(text).or_else(|| whole.parse::<i64>().ok().and_then(|_| alike()))
     }
 
     /// Gives the piece's rows, of this length, the table's codes in place of its own.
@@ -111,9 +115,9 @@ impl<'a> ChunkLevels<'a> {
         self.codes.get(&cell).copied()
     }
 
-    pub(super) fn add(&mut self, cell: Cell<'a>) -> u32 {
+    pub(super) fn add(&mut self, cell: Cell<'a>, level: String) -> u32 {
         *self.codes.entry(cell).or_insert_with(|| {
-            self.levels.push(cell.text());
+            self.levels.push(level);
             self.levels.len() as u32 - 1
         })
     }

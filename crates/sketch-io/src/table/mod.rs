@@ -69,10 +69,10 @@ impl Table {
         lines.consume(plan.start);
         Ok(Self {
             levels: Levels::of(&plan.schema),
+            tally: Tally::new(plan.unfilled),
             lines,
             plan,
             length,
-            tally: Tally::default(),
         })
     }
 
@@ -158,6 +158,7 @@ impl Table {
             .has_target
             .then(|| column(0).map(T::from_f64).collect());
         loaded.weights = plan.has_weights.then(|| column(step - 1).collect());
+        loaded.unfilled = tally.unfilled;
         loaded.row_labels = plan.label_column.map(|_| tally.labels);
         (loaded.labels, loaded.dropped_rows) = (plan.labels, tally.dropped_rows);
         if plan.schema.has_categories() {

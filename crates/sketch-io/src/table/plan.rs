@@ -43,7 +43,7 @@ pub(super) struct Plan {
     /// The column whose text is kept for each row.
     pub(super) label_column: Option<usize>,
     pub(super) keeps_labels: bool,
-    /// Such a table keeps missing values as NaN, since their columns are what is dropped.
+    /// Such a table keeps missing values as NaN, until it is known which of its rows are used.
     pub(super) is_transposed: bool,
     /// What is chosen only after transposing.
     pub(super) wanted_later: Wanted,
@@ -51,6 +51,8 @@ pub(super) struct Plan {
     /// Where the data start in the sample's text, and on which line of the file.
     pub(super) start: usize,
     pub(super) first_line: usize,
+    /// The rows of empty cells just above the data.
+    pub(super) unfilled: usize,
     /// The sample's bytes for each row.
     pub(super) row_bytes: usize,
     pub(super) notes: Vec<Note>,
@@ -126,6 +128,12 @@ impl Plan {
             drops_missing: options.drop_missing,
             start: first.place,
             first_line: first.line,
+            unfilled: (sample.text[..first.place]
+                .split_inclusive(|&byte| byte == b'\n')
+                .rev())
+            .take_while(|line| sample.separator.is_empty_row(line))
+            .filter(|line| sample.separator.has_cells(line))
+            .count(),
             row_bytes: (data[data.len() - 1].place - first.place) / data.len(),
             notes,
         })

@@ -44,6 +44,9 @@ impl Plan {
                 piece.comments += 1;
             } else if !is_plain && self.dialect.separator.is_empty_row(rest) {
                 piece.empty_rows += 1;
+                if self.dialect.separator.has_cells(rest) {
+                    piece.unfilled.push(piece.rows + piece.dropped.len());
+                }
             } else if totals != Some(place) {
                 let start = piece.values.len();
                 piece.values.resize(start + self.row_length(), 0.0);
@@ -101,9 +104,7 @@ impl Plan {
                 match role {
                     Role::Value(slot) => match self.value(cell) {
                         Ok(value) => row[slot] = value,
-                        Err(Content::Missing) if self.drops_missing && self.is_transposed => {
-                            row[slot] = f64::NAN
-                        }
+                        Err(Content::Missing) if self.is_transposed => row[slot] = f64::NAN,
                         Err(Content::Missing) if self.drops_missing => is_whole = false,
                         Err(_) if !self.has_right_width(text, start) => {
                             return Err(self.ragged(chunk, start));
@@ -177,7 +178,15 @@ impl Plan {
             !self.dialect.is_comment(&text[start..]) && !separator.is_empty_row(&text[start..])
         })?;
         let (cells, _) = separator.record(text, start)?;
-        let label = cells.iter().find(|cell| !cell.bytes.is_empty())?;
+        let (column, label) = cells
+            .iter()
+            .enumerate()
+            .find(|(_, cell)| !cell.bytes.is_empty())?;
+        if let Some(&Role::Level(category)) = self.roles.get(column)
+            && self.known_level(category, &label.text()).is_some()
+        {
+            return None;
+        }
         let is_total = TOTAL_LABELS.contains(&fold(&label.text()).trim_end_matches(':'));
         let is_on_one_line = self.dialect.after_last_record(&text[..start]).unwrap_or(0) == start;
         (is_total && is_on_one_line && memchr::memmem::find(&text[..start], label.bytes).is_none())

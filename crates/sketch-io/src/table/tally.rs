@@ -11,6 +11,8 @@ pub(super) struct Piece {
     pub(super) rows: usize,
     /// Counted among the chunk's data rows.
     pub(super) dropped: Vec<usize>,
+    /// For each row of empty cells, the chunk's data rows above it.
+    pub(super) unfilled: Vec<usize>,
     pub(super) labels: Vec<String>,
     /// For each category, the levels that the codes in `values` stand for.
     pub(super) levels: Vec<Vec<String>>,
@@ -26,6 +28,7 @@ pub(super) struct Tally {
     pub(super) dropped: usize,
     /// Only if they are listed, which takes memory for each row.
     pub(super) dropped_rows: Vec<usize>,
+    pub(super) unfilled: Vec<usize>,
     pub(super) labels: Vec<String>,
     comments: usize,
     empty_rows: usize,
@@ -33,6 +36,14 @@ pub(super) struct Tally {
 }
 
 impl Tally {
+    /// For a table that starts with this many rows of empty cells.
+    pub(super) fn new(unfilled: usize) -> Self {
+        Self {
+            unfilled: vec![0; unfilled],
+            ..Self::default()
+        }
+    }
+
     /// Notes which rows the next piece holds, before it is added.
     pub(super) fn list(&mut self, piece: &mut Piece, limits: Limits) -> Result<()> {
         let before = self.rows + self.dropped;
@@ -40,6 +51,9 @@ impl Tally {
         limits.grow(&mut self.labels, piece.labels.len())?;
         self.dropped_rows
             .extend(piece.dropped.iter().map(|row| before + row));
+        limits.grow(&mut self.unfilled, piece.unfilled.len())?;
+        self.unfilled
+            .extend(piece.unfilled.iter().map(|row| before + row));
         self.labels.append(&mut piece.labels);
         Ok(())
     }

@@ -49,18 +49,19 @@ impl Plan {
             }
         }
         for index in new {
-            self.require_level(index, cells[index], || chunk.line_at(start))?;
-            row[self.schema.categories[index].place] = met[index].add(cells[index]).into();
+            let level = self.require_level(index, cells[index], || chunk.line_at(start))?;
+            row[self.schema.categories[index].place] = met[index].add(cells[index], level).into();
         }
         Ok(true)
     }
 
+    pub(super) fn known_level(&self, category: usize, text: &str) -> Option<&str> {
+        self.known_levels.as_ref()?.find(category, text)
+    }
+
     fn is_missing(&self, category: usize, cell: Cell<'_>) -> bool {
         let level = cell.text();
-        let is_known = self
-            .known_levels
-            .as_ref()
-            .is_some_and(|known| known.has(category, &level));
+        let is_known = self.known_level(category, &level).is_some();
         level.is_empty() || !cell.is_quoted && !is_known && may_be_missing(&level)
     }
 
@@ -69,14 +70,12 @@ impl Plan {
         category: usize,
         cell: Cell<'_>,
         line: impl Fn() -> usize,
-    ) -> Result<()> {
+    ) -> Result<String> {
         let level = cell.text();
-        let is_new = self
-            .known_levels
-            .as_ref()
-            .is_some_and(|known| !known.has(category, &level));
-        if !level.is_empty() && !is_new {
-            return Ok(());
+        match self.known_level(category, &level) {
+            Some(known) => return Ok(known.to_owned()),
+            None if self.known_levels.is_none() && !level.is_empty() => return Ok(level),
+            None => {}
         }
         let column = self
             .roles

@@ -269,3 +269,41 @@ fn labels_are_written_as_text_and_read_back_as_they_were() {
         );
     }
 }
+
+#[test]
+fn a_row_keeps_its_number_past_dropped_rows_and_rows_of_empty_cells() {
+    let text = "x,y\n,\n1,1\n\n,\n# remark\n2,\n3,2\n4,6\n,\n";
+    let reader = Reader::new().drop_missing(true).keep_labels(true);
+    assert_eq!(
+        from_stream::<f64>(&reader, text).unwrap().row_numbers(),
+        [2, 5, 6]
+    );
+    let mut blocks = reader
+        .open_stream(Cursor::new(text), "input")
+        .unwrap()
+        .row_blocks(2)
+        .unwrap();
+    assert_eq!(blocks.by_ref().count(), 2);
+    assert_eq!(blocks.row_numbers().unwrap(), [2, 5, 6]);
+}
+
+#[test]
+fn a_schema_tells_its_header_of_years_and_its_levels_from_their_lookalikes() {
+    let like = |reader: Reader, text: &str| {
+        Reader::new().schema(from_stream::<f64>(&reader, text).unwrap().schema())
+    };
+    let years = like(Reader::new().header(true), "2019,2020\n1,2\n");
+    assert_eq!(
+        dense(from_stream::<f64>(&years, "2020,id,2019\n3,a,4\n5,b,6\n")),
+        array![[4.0, 3.0], [6.0, 5.0]]
+    );
+    let kinds = like(
+        Reader::new().categorical(["kind", "n"]),
+        "kind,n,x\nsum,1,5\na,2.0,6\n",
+    );
+    let expected = array![[1.0, 0.0, 1.0, 0.0, 7.0], [0.0, 1.0, 0.0, 1.0, 8.0]];
+    assert_eq!(
+        dense(from_stream::<f64>(&kinds, "kind,n,x\na,1.0,7\nsum,2,8\n")),
+        expected
+    );
+}

@@ -80,9 +80,20 @@ fn a_tables_labels_and_header_change_places() {
     let schema = loaded.schema();
     assert_eq!(dense(Ok(loaded)), array![[1.0, 4.0], [3.0, 6.0]]);
 
+    let strict = reader.drop_missing(false);
+    assert_refused(
+        from_stream(&strict, text),
+        ErrorKind::MissingValue,
+        "\"HBB\" is missing for \"c2\"",
+    );
+    assert_eq!(
+        dense(from_stream::<f64>(&strict.exclude(["about", "2-3"]), text)),
+        array![[1.0], [2.0], [3.0]]
+    );
+
     let new = from_stream::<f64>(
         &Reader::new().transpose(true).schema(schema),
-        ",d1\nHBB,9\nX,0\nACT,8\n",
+        ",d1\nHBB,9\nX,NA\nACT,8\n",
     );
     assert_eq!(dense(new), array![[8.0, 9.0]]);
     assert_refused(

@@ -52,8 +52,8 @@ impl<T: Scalar> LeastSquares<T> {
         Prepared::new(self, Lent::new(a))
     }
 
-    /// [`prepare`](Self::prepare) for a streamed or matrix-free operator that several threads will
-    /// use. A matrix in memory has no need of it.
+    /// [`prepare`](Self::prepare) for a streamed file, an adaptor or an operator of your own that
+    /// several threads will use. A matrix in memory has no need of it.
     ///
     /// # Errors
     /// As [`prepare`](Self::prepare).

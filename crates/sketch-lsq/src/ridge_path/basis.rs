@@ -16,13 +16,13 @@ use super::CrossValidation;
 use crate::LeastSquares;
 use crate::design::Design;
 use crate::exact_factor::ExactFactor;
-use crate::factor::Factor;
+use crate::factor::{Factor, is_weak};
 use crate::targets::{Targets, as_column};
 
 /// A ridge is in reach while the SVD's rounding changes its `f` by less than this.
 const SHRINKAGE_ERROR: f64 = 1e-7;
 /// One less a leverage is trusted from this many times its rounding, and always from `CLEAR_SLACK`.
-const SLACK_MARGIN: f64 = 64.0;
+const SLACK_MARGIN: f64 = 1e4;
 const CLEAR_SLACK: f64 = 1e-3;
 /// Entries in a band of `design·B` and its products, which then stay in cache; and the least rows
 /// over which reading `B` is spread.
@@ -125,7 +125,15 @@ impl<T: Scalar> Basis<T> {
         let largest = self
             .squares
             .fold(0.0, |largest, square| square.max(largest));
-        f64::EPSILON * (largest * (ridge / self.ridge)).sqrt() <= SHRINKAGE_ERROR
+        let ratio = ridge / self.ridge;
+        // A weak ridge acts through a projector, whose error a much stronger one would feel.
+        let slopes =
+            &self.factor.preconditioner.matrix_column_norms()[self.factor.penalty.ridge.spared..];
+        let is_alike = is_weak::<T>(ridge, slopes.iter().copied().fold(0.0, f64::max))
+            && ratio * T::EPSILON <= 1.0;
+        let is_own = ridge == self.ridge;
+        f64::EPSILON * (largest * ratio).sqrt() <= SHRINKAGE_ERROR
+            && (is_own || is_alike || self.factor.penalty.projector.is_none())
     }
 
     /// `f`, the share of each coordinate that this ridge keeps.

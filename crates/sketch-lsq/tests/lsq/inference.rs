@@ -137,7 +137,7 @@ fn units_and_offsets_change_the_errors_only_as_they_must() {
                 .clone()
         };
         let expected = textbook(&with_ones(&a), &b, &Array1::ones(300), kind).0;
-        let units = ndarray::array![1e-160, 1.0, 1e160];
+        let units = ndarray::array![1e-100, 1.0, 1e180];
         assert_each(
             &(&errors(&(&a * &units)).slice(s![1..]) * &units),
             expected.slice(s![1..]),

@@ -2,6 +2,7 @@
 
 use ndarray::Array2;
 use rayon::prelude::*;
+use sketch_core::{Centred, Operator};
 use sketch_lsq::{Error, FnOperator, LeastSquares, Method, Prepared};
 
 use crate::oracle::{assert_close, by, random, random_vector, to_sparse};
@@ -54,7 +55,8 @@ fn another_operator_crosses_threads_only_if_it_was_shared() {
         random_vector(200, 2),
         LeastSquares::new(),
     );
-    let hidden = FnOperator::new(a.dim(), |x| a.dot(&x), |y| a.t().dot(&y));
+    let hidden = Centred::with_mean(&a, ndarray::Array1::zeros(4)).unwrap();
+    assert!(hidden.as_storage().is_none());
     assert_serves_threads(&options.prepare_shared(&hidden).unwrap(), &options, &a);
 
     let calls = std::cell::Cell::new(0);

@@ -154,19 +154,22 @@ fn generalized_validation_has_the_trace_of_the_hat_matrix() {
 fn the_default_ridges_span_the_best_one_at_any_scale() {
     for (rows, numeric) in [(60, 30), (25, 80)] {
         let (a, b) = table(rows, numeric, true);
-        for scale in [1.0, 1e-40, 1e40] {
-            let (a, options) = (&a * scale, LeastSquares::new().intercept(true));
+        for (scale, of_timestamps) in [(1.0, 1.0), (1e-40, 1.0), (1e40, 1e6)] {
+            let (mut a, options) = (&a * scale, LeastSquares::new().intercept(true));
+            a.column_mut(0).mapv_inplace(|time| time * of_timestamps);
             let path = RidgeSearch::new(options.clone()).compute(&a, &b).unwrap();
             let (best, last) = (path.best(), path.ridges().len() - 1);
             assert!(0 < best && best < last);
             // The span takes several factors, and a row that only the ridge holds back.
             let known = (0..=last).filter(|&place| !path.errors()[place].is_nan());
-            for place in known.step_by(19).chain([best, last]) {
+            for place in known.step_by(13).chain([best, last]) {
                 let options = options.clone().ridge(path.ridges()[place]);
+                // Just above the ridges that are lost in rounding, few digits are left.
+                let tolerance = if place + 20 < best { 1e-3 } else { 1e-8 };
                 assert_each(
                     [&path.errors()[place]],
                     [&by_refitting(&options, &a, &b, &Array1::ones(rows))],
-                    1e-2,
+                    tolerance,
                 );
             }
             assert!((path.effective_parameters()[last] - 1.0).abs() < 0.01);

@@ -115,7 +115,9 @@ impl<T: Scalar> Answer<'_, T> {
         let freedom = counted(inference.degrees_of_freedom(), "degree", "degrees");
         report.say(format!("{kind} standard errors, with {freedom} of freedom"));
         if inference.degrees_of_freedom() == 0 {
-            job.warn("there are no standard errors, since the rank is the number of rows and any values would be fitted exactly");
+            job.warn(
+                "there are no standard errors, since no more rows have any weight than the rank",
+            );
         }
         if let Some(names) = undetermined.filter(|names| !names.is_empty()) {
             job.warn(format!(
