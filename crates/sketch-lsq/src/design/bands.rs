@@ -5,7 +5,7 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayRef2, ArrayView2, s};
 use sketch_core::memory::try_zeros;
 use sketch_core::{Kind, Operator, Products, Result, Scalar, Storage, row_blocks};
-use sketch_dense::add_product;
+use sketch_dense::{add_product, to_row_major};
 
 use super::Design;
 use super::gram::as_csr;
@@ -30,7 +30,9 @@ impl<T: Scalar> Design<'_, T> {
             return bands(whole.nrows())
                 .try_for_each(|band| visit(band.clone(), whole.slice(s![band, ..])));
         }
-        let (slopes, of_extracted) = self.split_slopes(x);
+        // The bands are row-major, and `x` is read once for each of them.
+        let x = to_row_major(x);
+        let (slopes, of_extracted) = self.split_slopes(&x);
         let mut buffer: Array2<T> =
             try_zeros("a band of rows", height.min(self.dimensions().0), x.ncols())?;
         row_blocks::visit(self.body()?, &mut |rows, block| {

@@ -25,7 +25,7 @@ const SHRINKAGE_ERROR: f64 = 1e-7;
 const SLACK_MARGIN: f64 = 1e4;
 const CLEAR_SLACK: f64 = 1e-3;
 /// Entries in a band of `design·B` and its products, which then stay in cache; and the least rows
-/// over which reading `B` is spread.
+/// over which reading `B` is spread, or as many as `B` has.
 const BAND_ENTRIES: usize = 1 << 17;
 const LEAST_BAND: usize = 512;
 
@@ -199,7 +199,7 @@ impl<T: Scalar> Basis<T> {
             })
             .collect();
         let mut sums = Array2::<f64>::zeros((targets, count));
-        let height = (BAND_ENTRIES / (rank + count)).max(LEAST_BAND);
+        let height = (BAND_ENTRIES / (rank + count)).max(LEAST_BAND).max(rank);
         design.visit_product(&self.vectors, height, &mut |rows, band| {
             let progress = Progress::new("cross-validating", rows.start);
             monitor.report(progress.with_total(self.residuals.nrows()))?;

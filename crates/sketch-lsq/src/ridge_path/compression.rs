@@ -39,12 +39,8 @@ struct Group<T> {
 }
 
 impl<T: Scalar> Compression<T> {
-    /// `None` unless there are more columns than rows.
-    pub(super) fn new(design: &Design<'_, T>, monitor: &Monitor) -> Result<Option<Self>> {
-        let (rows, columns) = design.a.total_dimensions();
-        if columns <= rows {
-            return Ok(None);
-        }
+    pub(super) fn new(design: &Design<'_, T>, monitor: &Monitor) -> Result<Self> {
+        let rows = design.total_dimensions().0;
         require_room::<[T; 4 * BLOCK_ASPECT]>("a factor of the rows", rows, rows)?;
         let design = design.unweighted();
         let (mut matrix, mut groups) = (Array2::zeros((rows, 0)), Vec::new());
@@ -65,7 +61,7 @@ impl<T: Scalar> Compression<T> {
         if matrix.ncols() == 0 {
             matrix = Array2::zeros((rows, 1));
         }
-        Ok(Some(Self { matrix, groups }))
+        Ok(Self { matrix, groups })
     }
 
     /// The same fits with a coefficient for each of the design's columns, in a pass for each group.
@@ -112,8 +108,12 @@ impl<T: Scalar> Compression<T> {
     }
 }
 
+pub(super) fn block_width(rows: usize) -> usize {
+    (BLOCK_ENTRIES / rows).max(BLOCK_ASPECT * rows)
+}
+
 /// The columns from `first` on that are not zero, in groups of like length.
-fn by_length(lengths: &[f64], first: usize) -> Vec<Vec<usize>> {
+pub(super) fn by_length(lengths: &[f64], first: usize) -> Vec<Vec<usize>> {
     let longest = lengths[first..].iter().copied().fold(0.0, f64::max);
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     for unknown in (first..lengths.len()).filter(|&unknown| lengths[unknown] > 0.0) {
@@ -130,7 +130,7 @@ fn compress<T: Scalar>(
     monitor: &Monitor,
 ) -> Result<(Array2<T>, Array2<T>)> {
     let rows = design.total_dimensions().0;
-    let width = (BLOCK_ENTRIES / rows).max(BLOCK_ASPECT * rows);
+    let width = block_width(rows);
     let mut factor = Array2::zeros((0, rows));
     for (index, block) in unknowns.chunks(width).enumerate() {
         monitor.report(Progress::new("factoring", index * width).with_total(unknowns.len()))?;

@@ -2,12 +2,14 @@
 
 mod basis;
 mod compression;
+mod dual;
 
 use ndarray::{Array, Array2, ArrayRef, ArrayView2, Dimension, Ix1, aview1};
-use sketch_core::{Columns, Error, Operator, Result, Scalar, require};
+use sketch_core::{Columns, Error, Operator, Products, Result, Scalar, require};
 
 use self::basis::{Step, trace};
-use self::compression::Compression;
+use self::compression::{Compression, by_length};
+use self::dual::Dual;
 use crate::design::Design;
 use crate::targets::Targets;
 use crate::{LeastSquares, LinearModel};
@@ -30,8 +32,8 @@ pub enum CrossValidation {
 
 /// Fits a path of ridges, and picks one by cross-validation.
 ///
-/// **Cost.** One exact factor, an SVD of order `min(m, n)`, and for leave-one-out a pass of
-/// `mn(n + ridges)` operations. Ridges more than about 17 powers of ten apart may take a further factor.
+/// **Cost.** One exact factor and an SVD of order `min(m, n)`, and for leave-one-out on a tall matrix a pass
+/// of `mn(n + ridges)` operations. Columns that are dependent, or very uneven, take a few factors.
 ///
 /// ```
 /// use sketch_lsq::ndarray::{Array1, Array2};
@@ -107,9 +109,43 @@ impl<T: Scalar> RidgeSearch<T> {
         let observations = design.observations()?;
         let what = "the number of rows with any weight";
         require::that(observations > 1, what, observations, "at least 2")?;
-        let Some(compression) = Compression::new(&design, &options.monitor)? else {
+        let (rows, columns) = a.total_dimensions();
+        if columns <= rows {
             return trace(options, &design, &targets, &ridges, self.validation);
+        }
+        let Some(dual) = Dual::new(&design, &options.monitor)? else {
+            return self.by_compression(&design, b, &ridges);
         };
+        let (weak, strong) = ridges.split_at(ridges.partition_point(|&ridge| !dual.reaches(ridge)));
+        // Unasked, a ridge too weak to matter is not worth the slower method, here or in a later solve.
+        let is_even = by_length(&lengths, design.first_slope()).len() == 1;
+        let (weak, strong) = match self.ridges.is_none() && is_even {
+            true => (
+                &[][..],
+                &strong[strong.partition_point(|&ridge| !dual.feels(ridge))..],
+            ),
+            false => (weak, strong),
+        };
+        let strong = dual.trace(&design, &targets, strong, self.validation)?;
+        drop(dual);
+        let mut steps = self.by_compression(&design, b, weak)?;
+        steps.extend(strong);
+        Ok(steps)
+    }
+
+    fn by_compression(
+        &self,
+        design: &Design<'_, T>,
+        b: ArrayView2<'_, T>,
+        ridges: &[f64],
+    ) -> Result<Vec<Step<T>>> {
+        if ridges.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (options, compression) = (
+            &self.options,
+            Compression::new(design, &self.options.monitor)?,
+        );
         // The compressed matrix is small, so every process takes all of its rows.
         let (share, mut whole) = (design.share(), options.clone());
         if let Some(weights) = &options.weights {
@@ -121,8 +157,8 @@ impl<T: Scalar> RidgeSearch<T> {
             share.stack(&b)?.0,
         );
         let targets = Targets::standardise(b.view(), &small)?;
-        let steps = trace(&whole, &small, &targets, &ridges, self.validation)?;
-        compression.expand(steps, &design)
+        let steps = trace(&whole, &small, &targets, ridges, self.validation)?;
+        compression.expand(steps, design)
     }
 
     fn sorted_ridges(&self, lengths: &[f64]) -> Result<Vec<f64>> {

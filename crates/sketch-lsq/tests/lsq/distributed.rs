@@ -281,22 +281,23 @@ fn every_process_takes_the_same_shift_from_timestamps() {
 
 #[test]
 fn statistics_and_ridge_paths_are_those_of_one_process() {
-    for (rows, columns) in [(60, 4), (4500, 48), (20, 70)] {
+    // The long column of the last keeps its weaker ridge from the Gram matrix of the rows.
+    for (rows, columns, length) in [(60, 4, 1.0), (4500, 48, 1.0), (20, 70, 1.0), (20, 70, 1e7)] {
         let (mut a, b) = (
             random::<f64>(rows, columns, 1),
             random_vector::<f64>(rows, 2),
         );
-        a.column_mut(1).mapv_inplace(|entry| entry + 1e4);
+        a.column_mut(1).mapv_inplace(|entry| length * entry + 1e4);
         let numbers = |part: &dyn Operator<Elem = f64>, ours: Range<usize>| {
             let b = b.slice(s![ours.clone()]);
             let options = LeastSquares::new()
                 .intercept(true)
                 .weights(ours.map(|row| (row % 3) as f64));
             let path = RidgeSearch::new(options.clone())
-                .ridges([0.5, 40.0])
+                .ridges([0.5, 1e9])
                 .compute(part, &b)
                 .unwrap();
-            let mut numbers = [path.errors().to_vec(), path.solutions()[1].to_vec()].concat();
+            let mut numbers = [path.errors().to_vec(), path.solutions()[0].to_vec()].concat();
             if rows > columns {
                 let fit = options
                     .standard_errors(StandardErrors::Robust)

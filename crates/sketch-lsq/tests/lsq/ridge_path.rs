@@ -118,6 +118,66 @@ fn single_precision_complex_data_and_several_right_hand_sides_match_refitting() 
 }
 
 #[test]
+fn a_wide_matrix_of_even_columns_matches_refitting_down_to_no_ridge() {
+    let (mut a, b) = (
+        random::<f64>(14, 50, 1) + 3.0,
+        random_vector::<f64>(14, 2) * 1e30,
+    );
+    let weights = Array1::from_shape_fn(14, |row| (row % 5) as f64);
+    for (intercept, has_twins) in [(true, false), (false, false), (true, true)] {
+        if has_twins {
+            let first = a.row(1).to_owned();
+            a.row_mut(2).assign(&first);
+        }
+        let (plain, least) = (
+            by(Method::Direct).intercept(intercept),
+            if has_twins { 1e-4 } else { 1e-20 },
+        );
+        let options = plain.clone().weighted_by(&weights);
+        let path = RidgeSearch::new(options.clone())
+            .ridges([least, 5.0])
+            .compute(&a, &b)
+            .unwrap();
+        for (place, ridge) in [least, 5.0].into_iter().enumerate() {
+            assert_each(
+                [&path.errors()[place]],
+                [&by_refitting(&plain.clone().ridge(ridge), &a, &b, &weights)],
+                1e-6,
+            );
+            assert_close(
+                &path.solutions()[place],
+                options
+                    .clone()
+                    .ridge(ridge)
+                    .solve(&a, &b)
+                    .unwrap()
+                    .solution(),
+                1e-6,
+                ridge,
+            );
+        }
+        let path = RidgeSearch::new(options.clone())
+            .ridges([5.0])
+            .validation(Generalized)
+            .compute(&a, &b)
+            .unwrap();
+        let hat = options
+            .ridge(5.0)
+            .solve(&a, &Array2::eye(14))
+            .unwrap()
+            .predict(&a)
+            .unwrap();
+        let rms = (weights.dot(&(&b - &hat.dot(&b)).powi(2)) / weights.sum()).sqrt();
+        assert_each(path.effective_parameters(), [&hat.diag().sum()], 1e-10);
+        assert_each(
+            path.errors(),
+            [&(rms / (1.0 - hat.diag().sum() / 11.0))],
+            1e-10,
+        );
+    }
+}
+
+#[test]
 fn generalized_validation_has_the_trace_of_the_hat_matrix() {
     // The last is factored through its Gram matrix.
     for (rows, numeric) in [(30, 5), (12, 60), (900, 102)] {
@@ -204,10 +264,11 @@ fn bad_searches_are_typed_errors() {
             Err(Error::InvalidParameter { .. })
         ));
     }
-    assert!(matches!(
-        search.clone().ridges([1e-30]).compute(&a, &b),
-        Err(Error::Breakdown { .. })
-    ));
+    let square = search
+        .clone()
+        .ridges([1e-30])
+        .compute(&a.slice(s![.., ..5]), &b);
+    assert!(matches!(square, Err(Error::Breakdown { .. })));
     assert!(matches!(
         search.compute(&(&a * f64::NAN), &b),
         Err(Error::NonFinite { .. })
