@@ -21,9 +21,15 @@ use crate::targets::{Targets, as_column};
 
 /// A ridge is in reach while the SVD's rounding changes its `f` by less than this.
 const SHRINKAGE_ERROR: f64 = 1e-7;
-/// One less a leverage is trusted from this many times its rounding, and always from `CLEAR_SLACK`.
+/// One less a leverage is trusted from this many times its rounding. One above `CLEAR_SLACK` needs only
+/// the lesser margin, which single precision can give.
 const SLACK_MARGIN: f64 = 1e4;
+const LEAST_SLACK_MARGIN: f64 = 100.0;
 const CLEAR_SLACK: f64 = 1e-3;
+/// A factor is rough if it cannot give even that, or has a larger condition number than this. It serves
+/// ridges up to `ROUGH_REACH` times its own, and the next is better conditioned by up to the root of that.
+const ROUGH_CONDITION: f64 = 1e5;
+const ROUGH_REACH: f64 = 1e4;
 /// Entries in a band of `design·B` and its products, which then stay in cache; and the least rows
 /// over which reading `B` is spread, or as many as `B` has.
 const BAND_ENTRIES: usize = 1 << 17;
@@ -108,8 +114,15 @@ impl<T: Scalar> Basis<T> {
         let gradient = design.residual_gradient(&rough, &b)?.1 - penalty.gradient(&rough);
         coordinates += &product(adjoint(&vectors), &gradient);
         let residuals = &b - &design.times(&product(&vectors, &coordinates))?;
+        let rounding = exact.rounding();
+        let is_ridge_lost = exact.factor.has_null_space() && penalty.projector.is_none();
         Ok(Self {
-            least_slack: (SLACK_MARGIN * exact.rounding()).min(CLEAR_SLACK),
+            least_slack: match is_ridge_lost {
+                true => f64::INFINITY,
+                false => (SLACK_MARGIN * rounding)
+                    .min(CLEAR_SLACK)
+                    .max(LEAST_SLACK_MARGIN * rounding),
+            },
             factor: exact.factor,
             ridge: options.ridge,
             vectors,
@@ -131,8 +144,10 @@ impl<T: Scalar> Basis<T> {
             &self.factor.preconditioner.matrix_column_norms()[self.factor.penalty.ridge.spared..];
         let is_alike = is_weak::<T>(ridge, slopes.iter().copied().fold(0.0, f64::max))
             && ratio * T::EPSILON <= 1.0;
+        let is_rough = self.least_slack > CLEAR_SLACK || self.factor.inverse_norm > ROUGH_CONDITION;
         let is_own = ridge == self.ridge;
         f64::EPSILON * (largest * ratio).sqrt() <= SHRINKAGE_ERROR
+            && (!is_rough || ratio <= ROUGH_REACH)
             && (is_own || is_alike || self.factor.penalty.projector.is_none())
     }
 

@@ -2,14 +2,15 @@
 //!
 //! A ridge does not change when some columns are rotated among themselves, so a group `A` of more
 //! columns than rows can give way to `U·diag(s)` from its SVD. Only columns of like length are
-//! grouped, since the long ones would drown the others.
+//! grouped, since the long ones would drown the others. The result is in double precision, since such
+//! a matrix fits its rows so closely that their leverages are near 1.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 use ndarray::{Array2, Axis, concatenate, s};
 use sketch_core::memory::{require_room, try_zeros};
-use sketch_core::{Monitor, Operator, Products, Progress, Real, Result, Scalar};
+use sketch_core::{Monitor, Operator, Products, Progress, Result, Scalar};
 use sketch_dense::{product, qr_factor, svd, to_adjoint};
 
 use super::basis::Step;
@@ -24,10 +25,10 @@ const ROUNDING: f64 = 32.0;
 const BLOCK_ENTRIES: usize = 1 << 22;
 const BLOCK_ASPECT: usize = 4;
 
-pub(super) struct Compression<T> {
+pub(super) struct Compression<T: Scalar> {
     /// With the rows of all processes, shifted but not weighted.
-    pub(super) matrix: Array2<T>,
-    groups: Vec<Group<T>>,
+    pub(super) matrix: Array2<T::Double>,
+    groups: Vec<Group<T::Double>>,
 }
 
 struct Group<T> {
@@ -41,14 +42,14 @@ struct Group<T> {
 impl<T: Scalar> Compression<T> {
     pub(super) fn new(design: &Design<'_, T>, monitor: &Monitor) -> Result<Self> {
         let rows = design.total_dimensions().0;
-        require_room::<[T; 4 * BLOCK_ASPECT]>("a factor of the rows", rows, rows)?;
+        require_room::<[T::Double; 4 * BLOCK_ASPECT]>("a factor of the rows", rows, rows)?;
         let design = design.unweighted();
         let (mut matrix, mut groups) = (Array2::zeros((rows, 0)), Vec::new());
         for unknowns in by_length(&design.column_lengths()?, design.first_slope()) {
             let (block, dual) = match unknowns.len() > rows {
                 true => compress(&design, &unknowns, monitor)
-                    .map(|(block, dual)| (block, Some(dual)))?,
-                false => (design.share().stack(&design.columns(&unknowns)?)?.0, None),
+                    .map(|[block, dual]| (block, Some(dual)))?,
+                false => (whole_columns(&design, &unknowns)?, None),
             };
             let first = design.first_slope() + matrix.ncols();
             groups.push(Group {
@@ -67,20 +68,22 @@ impl<T: Scalar> Compression<T> {
     /// The same fits with a coefficient for each of the design's columns, in a pass for each group.
     pub(super) fn expand(
         &self,
-        mut steps: Vec<Step<T>>,
+        steps: Vec<Step<T::Double>>,
         design: &Design<'_, T>,
     ) -> Result<Vec<Step<T>>> {
         let ((height, targets), design) = (steps[0].solution.dim(), design.unweighted());
         let small = Array2::from_shape_fn((height, steps.len() * targets), |(row, column)| {
             steps[column / targets].solution[[row, column % targets]]
         });
-        let mut solutions = try_zeros("the path's solutions", design.unknowns(), small.ncols())?;
+        let mut solutions: Array2<T> =
+            try_zeros("the path's solutions", design.unknowns(), small.ncols())?;
         for group in &self.groups {
             let own = small.slice(s![group.compressed.clone(), ..]);
             let images = group.dual.as_ref().map(|dual| {
-                design.adjoint_times(&product(dual.slice(s![design.share().rows(), ..]), own))
+                let ours = product(dual.slice(s![design.share().rows(), ..]), own);
+                design.adjoint_times(&ours.mapv(Scalar::convert))
             });
-            let images = images.transpose()?;
+            let (images, own) = (images.transpose()?, own.mapv(Scalar::convert::<T>));
             for (place, &unknown) in group.unknowns.iter().enumerate() {
                 let row = images
                     .as_ref()
@@ -89,23 +92,41 @@ impl<T: Scalar> Compression<T> {
             }
         }
         if design.intercept {
-            let offsets = product(
-                &design.shifts().insert_axis(Axis(0)),
-                solutions.slice(s![1.., ..]),
-            );
+            let shifts = design
+                .shifts()
+                .mapv(T::convert::<T::Double>)
+                .insert_axis(Axis(0));
+            let offsets = product(&shifts, &solutions.slice(s![1.., ..]).mapv(T::convert));
             solutions
                 .row_mut(0)
-                .assign(&(&small.row(0) - &offsets.row(0)));
+                .assign(&(&small.row(0) - &offsets.row(0)).mapv(Scalar::convert));
         }
         require_representable(&solutions)?;
-        for (step, solution) in steps
-            .iter_mut()
-            .zip(solutions.axis_chunks_iter(Axis(1), targets))
-        {
-            step.solution = solution.to_owned();
-        }
-        Ok(steps)
+        let pairs = steps
+            .into_iter()
+            .zip(solutions.axis_chunks_iter(Axis(1), targets));
+        let expanded = pairs.map(|(step, solution)| Step {
+            ridge: step.ridge,
+            solution: solution.to_owned(),
+            errors: step.errors,
+            parameters: step.parameters,
+        });
+        Ok(expanded.collect())
     }
+}
+
+/// These columns, with the rows of all processes.
+pub(super) fn whole_columns<T: Scalar>(
+    design: &Design<'_, T>,
+    unknowns: &[usize],
+) -> Result<Array2<T::Double>> {
+    let (share, ours) = (design.share(), design.columns(unknowns)?);
+    let whole = if share.is_distributed() {
+        share.stack(&ours)?.0
+    } else {
+        ours
+    };
+    Ok(whole.mapv_into_any(T::convert))
 }
 
 pub(super) fn block_width(rows: usize) -> usize {
@@ -128,22 +149,22 @@ fn compress<T: Scalar>(
     design: &Design<'_, T>,
     unknowns: &[usize],
     monitor: &Monitor,
-) -> Result<(Array2<T>, Array2<T>)> {
+) -> Result<[Array2<T::Double>; 2]> {
     let rows = design.total_dimensions().0;
     let width = block_width(rows);
     let mut factor = Array2::zeros((0, rows));
     for (index, block) in unknowns.chunks(width).enumerate() {
         monitor.report(Progress::new("factoring", index * width).with_total(unknowns.len()))?;
-        let (columns, _) = design.share().stack(&design.columns(block)?)?;
+        let columns = whole_columns(design, block)?;
         factor = qr_factor(&concatenate![Axis(0), factor, to_adjoint(&columns)])?;
     }
     let (_, values, u_adjoint) = svd(&factor)?;
-    let least = ROUNDING * T::EPSILON * values[0].as_f64();
-    let values = values.iter().map(|value| value.as_f64());
+    let least = ROUNDING * T::EPSILON * values[0];
+    let values = values.iter().copied();
     let values: Vec<f64> = values.take_while(|&value| value > least).collect();
     let u = to_adjoint(&u_adjoint.slice(s![..values.len(), ..]));
-    Ok((
-        &u * &as_row::<T>(values.iter().copied()),
-        &u * &as_row::<T>(values.iter().map(|value| value.recip())),
-    ))
+    Ok([
+        &u * &as_row::<T::Double>(values.iter().copied()),
+        &u * &as_row::<T::Double>(values.iter().map(|value| value.recip())),
+    ])
 }

@@ -14,7 +14,7 @@ use sketch_dense::{
 
 use super::CrossValidation;
 use super::basis::Step;
-use super::compression::block_width;
+use super::compression::{block_width, whole_columns};
 use crate::design::Design;
 use crate::targets::{Targets, as_column, divided};
 
@@ -55,14 +55,9 @@ impl<T: Scalar> Dual<T> {
         for block in slopes.chunks(block_width(ones.nrows())) {
             monitor
                 .report(Progress::new("factoring", block[0] - first).with_total(slopes.len()))?;
-            let mut columns = design.columns(block)?;
-            if share.is_distributed() {
-                columns = share.stack(&columns)?.0;
-            }
+            let columns = whole_columns(design, block)?;
             let mut rows = Array2::from_shape_fn((block.len(), order), |(column, row)| {
-                columns[[observed[row], column]]
-                    .conjugate()
-                    .convert::<T::Double>()
+                columns[[observed[row], column]].conjugate()
             });
             let means = product(&rows, adjoint(constant));
             add_product(&mut rows, T::Double::from_f64(-1.0), &means, constant);

@@ -19,6 +19,9 @@ const RIDGES_PER_DECADE: f64 = 4.0;
 /// The largest is this many times the design's squared norm, and leaves almost only the intercept.
 const STRONGEST: f64 = 1e3;
 
+/// With fewer rows than this for each column, leverages come near 1, and a copy is as small as a factor.
+const TALL_ASPECT: usize = 2;
+
 /// How the error on new rows is estimated.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -110,8 +113,11 @@ impl<T: Scalar> RidgeSearch<T> {
         let what = "the number of rows with any weight";
         require::that(observations > 1, what, observations, "at least 2")?;
         let (rows, columns) = a.total_dimensions();
-        if columns <= rows {
+        if columns.saturating_mul(TALL_ASPECT) <= rows {
             return trace(options, &design, &targets, &ridges, self.validation);
+        }
+        if columns <= rows {
+            return self.by_compression(&design, b, &ridges);
         }
         let Some(dual) = Dual::new(&design, &options.monitor)? else {
             return self.by_compression(&design, b, &ridges);
@@ -142,20 +148,19 @@ impl<T: Scalar> RidgeSearch<T> {
         if ridges.is_empty() {
             return Ok(Vec::new());
         }
-        let (options, compression) = (
-            &self.options,
-            Compression::new(design, &self.options.monitor)?,
-        );
-        // The compressed matrix is small, so every process takes all of its rows.
-        let (share, mut whole) = (design.share(), options.clone());
-        if let Some(weights) = &options.weights {
+        let compression = Compression::new(design, &self.options.monitor)?;
+        // Its errors depend on the ridge's own metric, which the projector for a weak one departs
+        // from. A cut-off keeps that away.
+        let mut whole = LeastSquares::new().intercept(design.intercept).cutoff(0.0);
+        (whole.memory, whole.monitor) = (self.options.memory, self.options.monitor.clone());
+        // It is small, so every process takes all of its rows.
+        let share = design.share();
+        if let Some(weights) = &self.options.weights {
             let column = aview1(&weights.0).insert_axis(ndarray::Axis(1));
             whole = whole.weights(share.stack(&column)?.0);
         }
-        let (small, b) = (
-            Design::standardise(&compression.matrix, &whole)?,
-            share.stack(&b)?.0,
-        );
+        let small = Design::standardise(&compression.matrix, &whole)?;
+        let b = share.stack(&b)?.0.mapv(T::convert::<T::Double>);
         let targets = Targets::standardise(b.view(), &small)?;
         let steps = trace(&whole, &small, &targets, ridges, self.validation)?;
         compression.expand(steps, design)

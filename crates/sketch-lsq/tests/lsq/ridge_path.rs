@@ -118,6 +118,37 @@ fn single_precision_complex_data_and_several_right_hand_sides_match_refitting() 
 }
 
 #[test]
+fn no_error_is_given_wrongly_for_many_uneven_columns_in_either_precision() {
+    fn check<T: Real>(shape: (usize, usize), decades: usize, tolerance: f64) {
+        let units = Array1::from_shape_fn(shape.1, |column| {
+            10f64.powi((column * column % decades) as i32 - 2)
+        });
+        let a = (random::<f64>(shape.0, shape.1, 1) * units).mapv(T::from_f64);
+        let (b, options) = (
+            random_vector::<T>(shape.0, 2),
+            by(Method::Direct).intercept(true),
+        );
+        let path = RidgeSearch::new(LeastSquares::new().intercept(true))
+            .compute(&a, &b)
+            .unwrap();
+        let (a, b) = (a.mapv(T::as_f64), b.mapv(T::as_f64));
+        let known = (0..path.ridges().len()).filter(|&place| !path.errors()[place].is_nan());
+        for place in known.step_by(11).chain([path.best()]) {
+            let options = options.clone().ridge(path.ridges()[place]);
+            assert_each(
+                [&path.errors()[place]],
+                [&by_refitting(&options, &a, &b, &Array1::ones(shape.0))],
+                tolerance,
+            );
+        }
+    }
+    for shape in [(10, 30), (20, 19), (30, 10)] {
+        check::<f32>(shape, 7, 1e-2);
+        check::<f64>(shape, 11, 1e-3);
+    }
+}
+
+#[test]
 fn a_wide_matrix_of_even_columns_matches_refitting_down_to_no_ridge() {
     let (mut a, b) = (
         random::<f64>(14, 50, 1) + 3.0,
