@@ -48,8 +48,17 @@ pub(super) fn multiply<T: Native>(
 }
 
 /// A column-major copy with the strides that ndarray-linalg expects even of one row or column.
+///
+/// A complex one has a spare column of memory. The complex `gemv` of OpenBLAS 0.3.21 reads one step
+/// past its vector, which in an SVD is a row of this matrix, and crashes if nothing is mapped there.
 fn for_lapack<T: Scalar>(view: ArrayView2<'_, T>) -> Array2<T> {
-    let mut copy = zeros(view.ncols(), view.nrows()).reversed_axes();
+    let (rows, columns) = view.dim();
+    let (mut entries, _) =
+        zeros(columns + usize::from(T::IS_COMPLEX), rows).into_raw_vec_and_offset();
+    entries.truncate(view.len());
+    let mut copy = Array2::from_shape_vec((columns, rows), entries)
+        .expect("the length is the shape's product")
+        .reversed_axes();
     copy.assign(&view);
     copy
 }
@@ -103,4 +112,22 @@ pub(super) fn ascending_eigen<T: Native>(a: ArrayView2<'_, T>, _: Algorithm) -> 
     for_lapack(a)
         .eigh_into(UPLO::Lower)
         .map_err(|_| Error::NoConvergence)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Complex64;
+
+    #[test]
+    fn a_complex_copy_owns_a_column_past_its_end() {
+        for (rows, columns) in [(1, 1), (6, 1), (1, 6), (6, 6)] {
+            let a =
+                Array2::from_shape_fn((rows, columns), |(i, j)| Complex64::new(i as f64, j as f64));
+            let copy = for_lapack(a.view());
+            assert_eq!(copy, a);
+            assert_eq!(copy.strides(), [1, rows as isize]);
+            assert!(copy.into_raw_vec_and_offset().0.capacity() >= rows * (columns + 1));
+        }
+    }
 }
