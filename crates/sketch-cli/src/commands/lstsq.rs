@@ -229,12 +229,11 @@ impl Lstsq {
         let (a, mut passes) = a.with_known_levels(job)?;
         let name = a.name().to_owned();
         // Only the pass that finds the fitted values keeps the labels.
-        let (first, second) = match outputs
-            .has_fitted()
-            .then(|| a.again(false))
-            .transpose()?
-            .flatten()
-        {
+        let unlabelled = match self.fitted {
+            Some(_) => a.again(false)?,
+            None => None,
+        };
+        let (first, second) = match unlabelled {
             Some(unlabelled) => (unlabelled, Some(a)),
             None => (a, None),
         };

@@ -98,11 +98,10 @@ impl Tables {
 
     /// Opens the input whose columns are chosen.
     pub(crate) fn open_main(&self, name: &Path, roles: Roles<'_>, job: &Job<'_>) -> Result<Source> {
-        let categorical = &self.categorical[..if roles.schema.is_some() {
-            0
-        } else {
-            self.categorical.len()
-        }];
+        let categorical = match roles.schema {
+            Some(_) => &[],
+            None => &self.categorical[..],
+        };
         let names_rows = roles.names_rows && job.ranks.is_first();
         let reader = self
             .reader(job)

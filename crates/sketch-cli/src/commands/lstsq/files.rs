@@ -42,10 +42,6 @@ impl Outputs {
         require_holds(&self.fitted, scalar_type)
     }
 
-    pub(super) fn has_fitted(&self) -> bool {
-        self.fitted.is_some()
-    }
-
     pub(super) fn write<T: Scalar>(
         self,
         answer: &Answer<'_, T>,
