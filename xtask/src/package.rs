@@ -2,7 +2,7 @@
 //! checkout. It checks the last commit, so the working tree must be clean.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
@@ -16,19 +16,27 @@ const CONSUMED: [&str; 2] = ["sketch-lsq", "sketch-lowrank"];
 pub(crate) fn run() -> Result<()> {
     let outside = tempfile::tempdir()?;
     let url = format!("file://{}", root().display());
-    let build = &build_directory()?;
+    let build = &workspace::target_directory().join("package-check");
 
     println!("Packaging every published crate");
-    let mut package = cargo(root(), build);
-    package.args(["package", "--locked", "--workspace"]);
-    workspace::run(package.args(["--exclude", "xtask", "--exclude", "sketch-benches"]))?;
+    let unpacked = outside.path().join("unpacked");
+    let names = unpack_packages(&unpacked, build)?;
+    let patches = patches(&unpacked, &names);
+
+    println!("Checking each package alone");
+    let members = Vec::from_iter(names.iter().map(|name| format!("{name}-{VERSION}")));
+    let manifest = format!("[workspace]\nresolver = \"3\"\nmembers = {members:?}\n{patches}");
+    fs::write(unpacked.join("Cargo.toml"), manifest)?;
+    for name in &names {
+        workspace::run(cargo(&unpacked, build).args(["check", "--package", name]))?;
+    }
 
     println!("Running a program built against the packages");
     let from_registry = format!("{VERSION:?}");
     run_consumer(
         &outside.path().join("packages"),
         &from_registry,
-        &patches(build)?,
+        &patches,
         build,
     )?;
 
@@ -55,22 +63,31 @@ pub(crate) fn run() -> Result<()> {
     run_installed(outside.path())
 }
 
-/// A directory for this commit alone. Cargo unpacks a package once for each directory and version,
-/// so in an earlier commit's directory it would check that commit's code.
-fn build_directory() -> Result<PathBuf> {
-    let mut git = Command::new("git");
-    let head = git
-        .current_dir(root())
-        .args(["rev-parse", "HEAD"])
-        .output()
-        .context("cannot start git")?;
-    ensure!(head.status.success(), "the workspace has no commit");
-    let all = workspace::target_directory().join("package-check");
-    let directory = all.join(String::from_utf8(head.stdout)?.trim());
-    if all.exists() && !directory.exists() {
-        fs::remove_dir_all(all)?;
-    }
-    Ok(directory)
+/// Returns the crates' names. Cargo's own verification would compile the dependencies anew for most
+/// crates, which takes several times as long as to check them.
+fn unpack_packages(folder: &Path, build: &Path) -> Result<Vec<String>> {
+    let mut package = cargo(root(), build);
+    package.args(["package", "--locked", "--no-verify", "--workspace"]);
+    workspace::run(package.args(["--exclude", "xtask", "--exclude", "sketch-benches"]))?;
+    fs::create_dir_all(folder)?;
+    let unpack = |entry: std::io::Result<fs::DirEntry>| {
+        let name = entry?.file_name().to_string_lossy().into_owned();
+        let archive = build.join(format!("package/{name}-{VERSION}.crate"));
+        workspace::run(
+            Command::new("tar")
+                .arg("-xzf")
+                .arg(archive)
+                .current_dir(folder),
+        )?;
+        ensure!(
+            folder
+                .join(format!("{name}-{VERSION}/LICENSE-MIT"))
+                .is_file(),
+            "{name} was packaged without its licence"
+        );
+        Ok(name)
+    };
+    fs::read_dir(root().join("crates"))?.map(unpack).collect()
 }
 
 /// Cargo with one unoptimised build directory for all of the checks, which keeps them quick.
@@ -87,24 +104,17 @@ fn cargo(folder: &Path, build: &Path) -> Command {
 }
 
 /// Puts the unpacked packages in the place of the registry's.
-fn patches(build: &Path) -> Result<String> {
-    let mut patches = String::from("[patch.crates-io]\n");
-    let mut needed = vec![
-        "sketch-balance",
-        "sketch-core",
-        "sketch-dense",
-        "sketch-theory",
-    ];
-    needed.extend(CONSUMED);
-    for name in needed {
-        let unpacked = build.join(format!("package/{name}-{VERSION}"));
-        ensure!(
-            unpacked.join("LICENSE-MIT").is_file(),
-            "{name} was packaged without its licence"
-        );
-        patches += &format!("{name} = {{ path = {unpacked:?} }}\n");
-    }
-    Ok(patches)
+fn patches(folder: &Path, names: &[String]) -> String {
+    let patch = |name| {
+        format!(
+            "{name} = {{ path = {:?} }}\n",
+            folder.join(format!("{name}-{VERSION}"))
+        )
+    };
+    format!(
+        "[patch.crates-io]\n{}",
+        String::from_iter(names.iter().map(patch))
+    )
 }
 
 fn run_consumer(folder: &Path, source: &str, patches: &str, build: &Path) -> Result<()> {

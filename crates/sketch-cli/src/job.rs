@@ -4,13 +4,15 @@ use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, value_parser};
-use sketch_io::{Batch, Format, Note, Output, PendingFile, ScalarType};
+use sketch_io::{Format, Note, Output, PendingFile, ScalarType};
 
-use crate::failure::{Failure, Result, refuse};
+use crate::failure::{Result, refuse};
+use crate::files::Files;
 use crate::input::Facts;
 use crate::memory::{Memory, parse_size};
 use crate::progress::Bar;
 use crate::ranks::Ranks;
+use crate::threads::Threads;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "All commands", next_display_order = 100)]
@@ -38,31 +40,31 @@ pub(crate) struct Job<'a> {
     pub(crate) ranks: Ranks<'a>,
     pub(crate) memory: Memory,
     pub(crate) bar: Bar,
-    /// Out of sight until nothing else can fail.
-    pub(crate) files: Batch,
-    /// Those files, so that no result takes the place of another.
-    claimed: RefCell<Vec<PathBuf>>,
+    pub(crate) files: Files,
+    threads: Threads,
     warnings: RefCell<Vec<String>>,
 }
 
 impl<'a> Job<'a> {
-    pub(crate) fn new(common: &'a Common, ranks: Ranks<'a>) -> Self {
+    pub(crate) fn new(common: &'a Common, ranks: Ranks<'a>, multiplies: bool) -> Self {
+        let threads = Threads::new(common.threads.map(usize::from), multiplies);
         Self {
             common,
             ranks,
-            memory: Memory::new(common.memory, ranks.on_this_machine()),
+            memory: Memory::new(common.memory, ranks, threads.space_left()),
             bar: Bar::new(!common.quiet && ranks.is_first()),
-            files: Batch::new(),
-            claimed: RefCell::default(),
+            files: Files::default(),
+            threads,
             warnings: RefCell::default(),
         }
     }
 
     pub(crate) fn start_threads(&self) -> Result<()> {
-        let count = self.common.threads.map_or(0, usize::from);
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(count);
-        pool.build_global()
-            .map_err(|error| Failure::new(format!("the threads cannot be started: {error}")))
+        self.threads
+            .start()?
+            .into_iter()
+            .for_each(|warning| self.warn(warning));
+        Ok(())
     }
 
     pub(crate) fn warn(&self, warning: impl Into<String>) {
@@ -93,7 +95,7 @@ impl<'a> Job<'a> {
     pub(crate) fn output(&self, path: &Option<PathBuf>) -> Result<Option<Output>> {
         Ok(self
             .claim(path)?
-            .map(|path| self.files.output(path))
+            .map(|path| self.files.batch.output(path))
             .transpose()?)
     }
 
@@ -106,15 +108,13 @@ impl<'a> Job<'a> {
 
     /// Warns if rows were dropped, and this file of a result for each row cannot say which.
     pub(crate) fn warn_if_unlabelled(&self, path: &Option<PathBuf>, facts: &Facts) {
-        let is_bare = |path: &&PathBuf| Format::of_path(path) != Some(Format::Table);
-        if let Some(path) = path
+        if let Some(file) = path
             .as_ref()
-            .filter(is_bare)
-            .filter(|_| facts.dropped_rows > 0)
+            .filter(|_| facts.dropped_rows > 0 && !has_place_for_labels(path))
         {
             self.warn(format!(
                 "{} has no place for labels, so it does not show which rows were dropped; a .csv file does",
-                path.display()
+                file.display()
             ));
         }
     }
@@ -133,41 +133,33 @@ impl<'a> Job<'a> {
                 path.display()
             );
         }
-        Ok(Some(self.files.file(path)?))
+        Ok(Some(self.files.batch.file(path)?))
     }
 
     /// Waits until no rank can fail any more, so that an error leaves nothing written.
     pub(crate) fn start_writing(&self) -> Result<()> {
         self.bar.stage("writing");
+        for (input, backup) in self.files.backups() {
+            let (input, backup) = (input.display(), backup.display());
+            self.warn(format!(
+                "a result replaces the input {input}, which is kept as {backup}"
+            ));
+        }
         self.ranks.together(|| Ok(()))
     }
 
     /// The path, in the process that writes.
     fn claim<'p>(&self, path: &'p Option<PathBuf>) -> Result<Option<&'p Path>> {
-        let Some(path) = path.as_deref().filter(|_| self.ranks.is_first()) else {
-            return Ok(None);
-        };
-        let in_real_folder = || {
-            let absolute = std::path::absolute(path).ok()?;
-            Some(
-                absolute
-                    .parent()?
-                    .canonicalize()
-                    .ok()?
-                    .join(absolute.file_name()?),
-            )
-        };
-        let real = path
-            .canonicalize()
-            .ok()
-            .or_else(in_real_folder)
-            .unwrap_or_else(|| path.into());
-        if self.claimed.borrow().contains(&real) {
-            refuse!("{}: two results cannot go to one file", path.display());
-        }
-        self.claimed.borrow_mut().push(real);
-        Ok(Some(path))
+        let path = path.as_deref().filter(|_| self.ranks.is_first());
+        path.map(|path| self.files.claim(path).map(|()| path))
+            .transpose()
     }
+}
+
+pub(crate) fn has_place_for_labels(path: &Option<PathBuf>) -> bool {
+    path.as_ref()
+        .and_then(Format::of_path)
+        .is_some_and(Format::is_tabular)
 }
 
 /// Checks, before the work, that the file can hold numbers of this type.

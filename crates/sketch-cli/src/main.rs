@@ -3,6 +3,7 @@
 mod commands;
 mod failure;
 mod family;
+mod files;
 mod input;
 mod job;
 mod memory;
@@ -11,6 +12,7 @@ mod progress;
 mod ranks;
 mod report;
 mod text;
+mod threads;
 
 use std::process::ExitCode;
 
@@ -34,9 +36,9 @@ Examples:
   sketch transform pca.npz more-images.npy -o scores.npy
 
 A matrix is one of:
-  FILE            .npy, .npz, Matrix Market, CSV, TSV or blank-separated text
+  FILE            .npy, .npz, Matrix Market, Parquet, LIBSVM, CSV, TSV or blank-separated text
   FILE.npz:NAME   one array of an archive
-  A.npy,B.npy     shards, stacked in that order; or a folder of them
+  A.npy,B.npy     shards, stacked in that order; or a folder of them, or of Parquet files
   gallery:NAME    a test matrix; `sketch gallery` lists them
   -               standard input
 
@@ -54,6 +56,12 @@ struct Arguments {
 }
 
 fn main() -> ExitCode {
+    let print_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !sketch_io::is_catching_panics() {
+            print_panic(panic);
+        }
+    }));
     let arguments = Arguments::try_parse();
     let is_mpi = match &arguments {
         Ok(arguments) => arguments.command.is_mpi(),
@@ -74,7 +82,7 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: &Arguments, ranks: Ranks<'_>) -> u8 {
-    let job = Job::new(&arguments.common, ranks);
+    let job = Job::new(&arguments.common, ranks, arguments.command.multiplies());
     let outcome = ranks.together(|| {
         job.start_threads()?;
         arguments.command.run(&job)
@@ -94,7 +102,7 @@ fn run(arguments: &Arguments, ranks: Ranks<'_>) -> u8 {
     }
     let printed = outcome.and_then(|report| print(&report, &job));
     // The files come last, so that a refusal always means that nothing was written.
-    let done = printed.and_then(|()| Ok(job.files.commit()?));
+    let done = printed.and_then(|()| job.files.commit());
     done.map_or_else(|failure| refuse(&failure), |()| code)
 }
 

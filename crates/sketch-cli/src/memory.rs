@@ -5,24 +5,34 @@ use std::cell::Cell;
 use sketch_io::available_memory;
 
 use crate::failure::{Result, refuse};
+use crate::ranks::Ranks;
 use crate::text::bytes;
 
 /// The program, its threads and small work take about this much, whatever `--memory` says.
 const OVERHEAD: u64 = 64 << 20;
+/// Three quarters of this is what a solver takes if it is given no limit.
+const AMPLE_SPACE: u64 = (4 << 30) / 3;
 
 #[derive(Debug)]
 pub(crate) struct Memory {
     chosen: Option<u64>,
     /// This process's share of what the system had free at the start.
     available: u64,
+    /// What `ulimit -v` leaves beside the threads.
+    address_space: u64,
+    /// Ranks differ in what they have left, and must not plan by it.
+    is_alone: bool,
     held: Cell<u64>,
 }
 
 impl Memory {
-    pub(crate) fn new(chosen: Option<u64>, processes: u64) -> Self {
+    pub(crate) fn new(chosen: Option<u64>, ranks: Ranks<'_>, address_space: u64) -> Self {
+        let (processes, is_alone) = (ranks.on_this_machine(), !ranks.is_mpi());
         Self {
             chosen,
-            available: available_memory().unwrap_or(u64::MAX) / processes,
+            available: (available_memory().unwrap_or(u64::MAX) / processes).min(address_space),
+            address_space,
+            is_alone,
             held: Cell::new(0),
         }
     }
@@ -43,13 +53,28 @@ impl Memory {
 
     /// The bytes for a solver's own work, if the user set a limit. It is the same on all ranks.
     pub(crate) fn for_solver(&self) -> Option<usize> {
-        let bytes = self.chosen? / 4 * 3;
+        let left = self.address_space.saturating_sub(self.held.get());
+        let is_tight = self.is_alone && left < AMPLE_SPACE;
+        let bytes = self
+            .chosen
+            .into_iter()
+            .chain(is_tight.then_some(left))
+            .min()?
+            / 4
+            * 3;
         Some(bytes.try_into().unwrap_or(usize::MAX))
     }
 
-    /// Notes that an input now takes this many bytes.
-    pub(crate) fn hold(&self, bytes: f64) {
-        self.held.update(|held| held.saturating_add(bytes as u64));
+    /// Notes that an input now takes this many bytes, and refuses it if the threads have no room left.
+    pub(crate) fn hold(&self, input: &str, taken: f64) -> Result<()> {
+        self.held.update(|held| held.saturating_add(taken as u64));
+        if self.held.get() > self.address_space {
+            let (held, left) = (bytes(self.held.get()), bytes(self.address_space));
+            refuse!(
+                "with {input} the inputs take {held}, but ulimit leaves {left} beside the threads"
+            );
+        }
+        Ok(())
     }
 
     /// Refuses work that needs more bytes than are left.

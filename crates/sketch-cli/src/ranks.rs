@@ -44,13 +44,18 @@ impl<'a> Ranks<'a> {
         self.0.is_none_or(|group| group.rank() == 0)
     }
 
-    /// The ranks that share this machine's memory, as Open MPI and MPICH tell it.
+    /// The ranks that share this machine's memory, as Open MPI, MPICH and Slurm tell it.
     pub(crate) fn on_this_machine(self) -> u64 {
         let count = |name| std::env::var(name).ok()?.parse().ok();
         let told = ["OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS"]
             .into_iter()
             .find_map(count);
-        self.0.and(told).unwrap_or(1).max(1)
+        let of_slurm = || {
+            let list = std::env::var("SLURM_STEP_TASKS_PER_NODE")
+                .or_else(|_| std::env::var("SLURM_TASKS_PER_NODE"));
+            tasks_on_node(&list.ok()?, count("SLURM_NODEID").unwrap_or(0))
+        };
+        self.0.and(told.or_else(of_slurm)).unwrap_or(1).max(1)
     }
 
     /// This process's rows, of so many.
@@ -86,6 +91,21 @@ impl<'a> Ranks<'a> {
     }
 }
 
+/// From a list such as `4(x2),3`: four tasks on each of two nodes, and three on the next.
+fn tasks_on_node(list: &str, mut node: u64) -> Option<u64> {
+    for run in list.split(',') {
+        let (tasks, nodes) = run
+            .trim_end_matches(')')
+            .split_once("(x")
+            .unwrap_or((run, "1"));
+        match node.checked_sub(nodes.parse().ok()?) {
+            Some(later) => node = later,
+            None => return tasks.parse().ok(),
+        }
+    }
+    None
+}
+
 #[cfg(feature = "mpi")]
 fn on_mpi(work: Work<'_>) -> Result<u8> {
     // The work prints before MPI ends, since `mpirun` stops all ranks once one exits with an error.
@@ -101,4 +121,13 @@ fn on_mpi(_: Work<'_>) -> Result<u8> {
         "this program was built without MPI. Install an MPI library and libclang (on Debian: \
          libopenmpi-dev openmpi-bin libclang-dev), then build it again with `--features mpi`"
     )
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn slurms_list_gives_each_nodes_tasks() {
+        let found = [0, 1, 2, 3].map(|node| super::tasks_on_node("4(x2),3", node));
+        assert_eq!(found, [Some(4), Some(4), Some(3), None]);
+    }
 }

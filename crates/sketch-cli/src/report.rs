@@ -65,7 +65,15 @@ impl Report {
         object.extend(self.fields.clone());
         object.insert("warnings".into(), self.all_of(warnings).cloned().collect());
         object.insert("seconds".into(), self.seconds.into());
-        print(format!("{}\n", Value::Object(object)).as_bytes())
+        // JSON lets these stand raw in a string, where a terminal would obey them.
+        let mut text = String::new();
+        for letter in Value::Object(object).to_string().chars() {
+            match sketch_io::is_obeyed(letter) {
+                true => text += &format!("\\u{:04x}", u32::from(letter)),
+                false => text.push(letter),
+            }
+        }
+        print((text + "\n").as_bytes())
     }
 
     pub(crate) fn print_summary(&self) -> Result<()> {

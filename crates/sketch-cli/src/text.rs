@@ -44,9 +44,16 @@ pub(crate) fn percent(share: f64) -> String {
 /// The first few of these, for a sentence.
 pub(crate) fn some_of(names: &[String]) -> String {
     const MOST: usize = 12;
+    let shown = Vec::from_iter(
+        names
+            .iter()
+            .take(MOST)
+            .map(|name| printable(&shortened(name))),
+    )
+    .join(", ");
     match names.len().saturating_sub(MOST) {
-        0 => names.join(", "),
-        rest => format!("{} and {rest} more", names[..MOST].join(", ")),
+        0 => shown,
+        rest => format!("{shown} and {rest} more"),
     }
 }
 
@@ -75,17 +82,33 @@ pub(crate) fn counted(count: usize, one: &str, many: &str) -> String {
 /// A user's text with its control characters spelled out, so that a terminal or an XML parser
 /// takes it as text.
 pub(crate) fn printable(text: &str) -> String {
-    let spell =
-        |letter: char| match letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}') {
-            true => letter.escape_default().to_string(),
-            false => letter.to_string(),
-        };
+    let spell = |letter: char| match sketch_io::is_obeyed(letter)
+        || matches!(letter, '\u{fffe}' | '\u{ffff}')
+    {
+        true => letter.escape_default().to_string(),
+        false => letter.to_string(),
+    };
     text.chars().map(spell).collect()
+}
+
+/// A name that a line has room for.
+pub(crate) fn shortened(name: &str) -> String {
+    const LONGEST: usize = 60;
+    match name.char_indices().nth(LONGEST) {
+        Some((end, _)) => format!("{}…", &name[..end]),
+        None => name.to_owned(),
+    }
 }
 
 /// A table whose first column is set to the left and the others to the right.
 pub(crate) fn table(header: &[impl AsRef<str>], rows: impl Iterator<Item = Vec<String>>) -> String {
     let header = header.iter().map(|cell| cell.as_ref().to_owned()).collect();
+    let rows = rows.map(|mut row| {
+        row.iter_mut()
+            .take(1)
+            .for_each(|name| *name = shortened(name));
+        row
+    });
     let spelled = |row: Vec<String>| row.iter().map(|cell| printable(cell)).collect();
     let rows: Vec<Vec<String>> = std::iter::once(header).chain(rows).map(spelled).collect();
     let width_of = |column: usize| {

@@ -9,8 +9,8 @@ use sketch_dense::Complex64;
 
 use crate::Scalar;
 
-/// The source of every random draw. The draws for a seed are part of the API: they are the same
-/// on every platform and in every release. The default is `Seed::new(0)`.
+/// The source of every random draw. The draws for a seed are part of the API: they are the same,
+/// to rounding, on every platform and in every release. The default is `Seed::new(0)`.
 ///
 /// ```
 /// use sketch_core::Seed;

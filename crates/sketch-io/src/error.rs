@@ -232,13 +232,20 @@ pub(crate) fn excerpt(text: &str) -> String {
     let shown = text
         .chars()
         .take(LONGEST)
-        .map(|letter| if letter.is_control() { ' ' } else { letter });
+        .map(|letter| if is_obeyed(letter) { ' ' } else { letter });
     let cut = if text.chars().nth(LONGEST).is_some() {
         "…"
     } else {
         ""
     };
     format!("\"{}{cut}\"", shown.collect::<String>())
+}
+
+/// Whether a terminal would act on this character, as on an escape or a change of direction.
+#[doc(hidden)]
+pub fn is_obeyed(letter: char) -> bool {
+    letter.is_control()
+        || matches!(letter, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 /// The first few of `items`, for a message.

@@ -14,6 +14,10 @@ pub enum Format {
     MatrixMarket,
     /// Text in columns: `.csv`, `.tsv`, `.tab`, `.txt` or `.dat`.
     Table,
+    /// Apache Parquet, with the feature `parquet`: `.parquet`, `.parq` or `.pq`.
+    Parquet,
+    /// LIBSVM or SVMlight text, which is only read: `.svm`, `.libsvm` or `.svmlight`.
+    Libsvm,
 }
 
 impl Format {
@@ -24,8 +28,15 @@ impl Format {
             "npz" => Some(Self::Npz),
             "mtx" | "mm" => Some(Self::MatrixMarket),
             "csv" | "tsv" | "tab" | "txt" | "dat" => Some(Self::Table),
+            "parquet" | "parq" | "pq" => Some(Self::Parquet),
+            "svm" | "libsvm" | "svmlight" => Some(Self::Libsvm),
             _ => None,
         }
+    }
+
+    /// Whether it has names for its columns and a place for labels.
+    pub fn is_tabular(self) -> bool {
+        matches!(self, Self::Table | Self::Parquet)
     }
 }
 

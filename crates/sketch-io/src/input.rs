@@ -4,19 +4,21 @@ use std::any::Any;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use crate::frame::Frame;
+use crate::libsvm::{self, LibsvmFile};
 use crate::limits::Limits;
 use crate::market::MarketFile;
 use crate::npy::NpyFile;
 use crate::npz::NpzFile;
+use crate::outline::Outline;
 use crate::reader::rows_within;
 use crate::source::{Source, Stream};
-use crate::table::Table;
 use crate::text::Lines;
-use crate::transposed::transposed;
+use crate::transposed::{transposed, with_rows};
 use crate::{
     Complex32, Complex64, Error, Format, Loaded, Reader, Result, RowBlocks, Scalar, ScalarType,
 };
-use crate::{market, npy, selection};
+use crate::{market, npy, parquet, selection, table};
 
 /// An open file or stream whose shape and type are known, and whose entries are still unread.
 ///
@@ -43,23 +45,17 @@ enum Body {
     Npy(NpyFile),
     Npz(NpzFile),
     Market(MarketFile),
-    Table(Box<Table>),
-}
-
-/// What a header says of its matrix.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Outline {
-    pub(crate) rows: usize,
-    pub(crate) columns: usize,
-    pub(crate) scalar_type: ScalarType,
-    /// The entries to store, at most, if the matrix is sparse.
-    pub(crate) entries: Option<usize>,
+    Libsvm(Box<LibsvmFile>),
+    Table(Box<Frame>),
 }
 
 impl Input {
     pub(crate) fn from_path(options: &Reader, path: &Path) -> Result<Self> {
         let (file, member) = split_member(path);
         Self::new(options, path.display().to_string(), |limits| {
+            if file.is_dir() {
+                return Ok(Body::Table(Box::new(parquet::open_folder(&file, options)?)));
+            }
             let source = Source::open(&file)?;
             if !source.is_zip() || !source.is_seekable() {
                 return Body::of(source, Format::of_path(&file), options, limits);
@@ -81,6 +77,9 @@ impl Input {
     ) -> Result<Self> {
         let limits = options.limits();
         let mut body = open(limits).map_err(|error| error.in_file(&name))?;
+        if options.triplets && !matches!(body, Body::Table(_)) {
+            return Err(Error::invalid_option("only a table holds triplets").in_file(&name));
+        }
         let mut options = options.clone();
         // The same bytes are the transpose in the other order, so its rows can be read alone.
         if let Body::Npy(file) = &mut body
@@ -99,11 +98,12 @@ impl Input {
 
     /// The format, as told from the contents.
     pub fn format(&self) -> Format {
-        match self.body {
+        match &self.body {
             Body::Npy(_) => Format::Npy,
             Body::Npz(_) => Format::Npz,
             Body::Market(_) => Format::MatrixMarket,
-            Body::Table(_) => Format::Table,
+            Body::Libsvm(_) => Format::Libsvm,
+            Body::Table(table) => table.extent.format,
         }
     }
 
@@ -113,20 +113,32 @@ impl Input {
         self.outline().scalar_type
     }
 
-    /// The rows of the whole matrix. A table does not say.
+    /// The rows of the whole matrix. A table of text and a LIBSVM file do not say, nor does Parquet if
+    /// its rows are to be dropped or rearranged.
     pub fn nrows(&self) -> Option<usize> {
-        (self.format() != Format::Table).then(|| self.outline().rows)
+        let Reader {
+            drop_missing,
+            transpose,
+            triplets,
+            ..
+        } = self.options;
+        let is_known = match self.format() {
+            Format::Table | Format::Libsvm => false,
+            Format::Parquet => !(drop_missing || transpose || triplets),
+            _ => true,
+        };
+        is_known.then(|| self.outline().rows)
     }
 
     /// The columns of the file's matrix; for a table, the chosen ones, without the target. A
-    /// category counts as one until its levels are known, and a transposed table has none so far.
+    /// category counts as one until its levels are known, and a transposed table or a LIBSVM file has none so far.
     pub fn ncols(&self) -> usize {
         self.outline().columns
     }
 
     /// Whether it will be read as [`Matrix::Sparse`](crate::Matrix::Sparse).
     pub fn is_sparse(&self) -> bool {
-        self.outline().entries.is_some()
+        self.outline().entries.is_some() || self.options.triplets
     }
 
     /// Whether a [`StreamedMatrix`](crate::StreamedMatrix) can read it: an uncompressed `.npy` file.
@@ -134,10 +146,14 @@ impl Input {
         matches!(&self.body, Body::Npy(file) if file.is_seekable())
     }
 
-    /// The bytes that the whole matrix takes in memory, in its own type. A table does not say.
+    /// The bytes that the whole matrix takes in memory, in its own type. Text other than Matrix Market
+    /// does not say. For Parquet it counts every row, and each category as one column.
     pub fn memory_bytes(&self) -> Option<u64> {
         let outline = self.outline();
-        let (rows, size) = (self.nrows()? as u128, outline.scalar_type.bytes() as u128);
+        if matches!(self.format(), Format::Table | Format::Libsvm) {
+            return None;
+        }
+        let (rows, size) = (outline.rows as u128, outline.scalar_type.bytes() as u128);
         let bytes = match outline.entries {
             Some(entries) => entries as u128 * (size + 4) + (rows + 1) * 8,
             None => (rows * outline.columns as u128).saturating_mul(size),
@@ -167,9 +183,12 @@ impl Input {
             _ if self.options.rows.is_some() => {
                 Error::invalid_option("a table is read either in blocks or by a range of rows")
             }
-            _ if self.options.transpose || self.options.wanted.weights.is_some() => {
+            _ if self.options.transpose
+                || self.options.triplets
+                || self.options.wanted.weights.is_some() =>
+            {
                 Error::unsupported(
-                    "a table that is read in blocks cannot be transposed, or give weights",
+                    "a table that is read in blocks cannot be transposed, be triplets or give weights",
                 )
             }
             _ if self.options.wanted.schema.is_none()
@@ -183,6 +202,13 @@ impl Input {
             _ => Error::unsupported("only a table can be read in one pass, block by block"),
         };
         Err(error.in_file(self.name))
+    }
+
+    pub(crate) fn into_frame(self) -> Result<Frame> {
+        match self.body {
+            Body::Table(table) => Ok(*table),
+            _ => Err(Error::unsupported("the file is not a table")),
+        }
     }
 
     fn outline(&self) -> Outline {
@@ -226,6 +252,9 @@ impl Body {
         if source.head().starts_with(npy::MAGIC) {
             return NpyFile::open(source).map(Self::Npy);
         }
+        if source.is_parquet() {
+            return Ok(Self::Table(Box::new(parquet::open(source, options)?)));
+        }
         source.require_text(announced)?;
         let most_bytes = source.most_bytes();
         let length = most_bytes.filter(|_| source.is_seekable());
@@ -233,7 +262,10 @@ impl Body {
         if announced == Some(Format::MatrixMarket) || market::has_banner(lines.peek()?) {
             return MarketFile::open(lines, most_bytes).map(Self::Market);
         }
-        Ok(Self::Table(Box::new(Table::open(lines, length, options)?)))
+        if announced == Some(Format::Libsvm) || libsvm::is_recognised(&mut lines, options)? {
+            return Ok(Self::Libsvm(Box::new(LibsvmFile::new(lines))));
+        }
+        Ok(Self::Table(Box::new(table::open(lines, length, options)?)))
     }
 
     fn outline(&self) -> Outline {
@@ -241,6 +273,7 @@ impl Body {
             Self::Npy(file) => file.header.outline(),
             Self::Npz(file) => file.outline(),
             Self::Market(file) => file.outline(),
+            Self::Libsvm(_) => LibsvmFile::OUTLINE,
             Self::Table(table) => table.outline(),
         }
     }
@@ -253,7 +286,7 @@ impl Body {
         let is_table = matches!(self, Self::Table(_));
         // What is left to choose, once a table has chosen among its own columns.
         let wanted = match &self {
-            Self::Table(table) => table.wanted_later().clone(),
+            Self::Table(table) => table.choice.wanted_later.clone(),
             _ => options.wanted.clone(),
         };
         wanted.require_no_text()?;
@@ -261,6 +294,18 @@ impl Body {
             Self::Npy(file) => file.read(rows()?, limits)?,
             Self::Npz(file) => file.read(rows()?, limits)?,
             Self::Market(file) => file.read(rows()?, limits)?,
+            Self::Libsvm(file) => file.read(kept, options, limits)?,
+            Self::Table(table) if options.triplets => {
+                // They come in the model's columns already, if it has names.
+                let schema = wanted
+                    .schema
+                    .clone()
+                    .filter(|schema| schema.column_names().is_none());
+                let wanted = selection::Wanted { schema, ..wanted };
+                let whole =
+                    selection::narrow(table.read_triplets::<T>(options, limits)?, &wanted, limits)?;
+                return Ok(Box::new(with_rows(whole, options.rows.as_ref())?));
+            }
             Self::Table(table) => table.read(kept, limits)?,
         };
         Ok(Box::new(match options.transpose {

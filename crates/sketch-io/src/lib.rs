@@ -1,8 +1,12 @@
 #![doc = include_str!("../README.md")]
 
+mod captions;
 mod error;
+mod folder;
 mod format;
+mod frame;
 mod input;
+mod libsvm;
 mod limits;
 mod loaded;
 mod market;
@@ -11,13 +15,20 @@ mod model;
 mod note;
 mod npy;
 mod npz;
+mod outline;
 mod output;
+#[cfg(feature = "parquet")]
+mod parquet;
+#[cfg(not(feature = "parquet"))]
+#[path = "parquet/absent.rs"]
+mod parquet;
 mod picker;
 mod reader;
 mod scalar_type;
 mod schema;
 mod selection;
 mod source;
+mod stamp;
 mod streamed;
 mod table;
 mod text;
@@ -26,6 +37,7 @@ mod triplets;
 
 pub use error::{Error, ErrorKind, Result};
 pub use format::Format;
+pub use frame::{RowBlock, RowBlocks, StreamedTable};
 pub use input::Input;
 pub use limits::available_memory;
 pub use loaded::Loaded;
@@ -38,7 +50,11 @@ pub use reader::{Reader, read};
 pub use scalar_type::ScalarType;
 pub use schema::Schema;
 pub use streamed::StreamedMatrix;
-pub use table::{DecimalMark, RowBlock, RowBlocks, Separator};
+pub use table::{DecimalMark, Separator};
+#[doc(hidden)]
+pub use {
+    error::is_obeyed, folder::parts_in, limits::address_space_left, parquet::is_catching_panics,
+};
 
 pub use sketch_core::{Complex, Complex32, Complex64, Operator, Products, Scalar};
 pub use {ndarray, sprs};

@@ -14,7 +14,7 @@ pub struct Loaded<T> {
     pub(crate) weights: Option<Array1<f64>>,
     pub(crate) labels: Labels,
     pub(crate) row_labels: Option<Vec<String>>,
-    /// Only if there are categories.
+    /// Absent if the names say all.
     pub(crate) schema: Option<Schema>,
     pub(crate) notes: Vec<Note>,
     pub(crate) total_rows: usize,
@@ -91,7 +91,7 @@ impl<T: Scalar> Loaded<T> {
     }
 
     /// The number in the file, from 1, of each row of the whole matrix. Rows that were dropped count,
-    /// and so do those of empty cells; blank lines, comments and the header do not.
+    /// and so do [empty ones](Loaded::empty_rows); other blank lines, comments and the header do not.
     pub fn row_numbers(&self) -> Vec<usize> {
         row_numbers(self.total_rows, &self.dropped_rows, &self.unfilled)
     }
@@ -137,6 +137,13 @@ impl<T: Scalar> Loaded<T> {
     /// among the table's data rows, so that the same rows of another file can be dropped.
     pub fn dropped_rows(&self) -> &[usize] {
         &self.dropped_rows
+    }
+
+    /// For each empty row that was skipped but may stand for missing values, the data rows above it.
+    /// That is a row of empty cells, or a blank line in a table of one column. To match the rows of
+    /// another file, count those that lie inside the table.
+    pub fn empty_rows(&self) -> &[usize] {
+        &self.unfilled
     }
 
     /// Whether the file holds an array of one axis, which was read as one column.

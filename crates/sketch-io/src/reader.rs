@@ -44,6 +44,11 @@ pub struct Reader {
     pub(crate) drop_first_level: bool,
     pub(crate) keep_labels: Option<bool>,
     pub(crate) transpose: bool,
+    pub(crate) triplets: bool,
+    pub(crate) missing: Vec<String>,
+    pub(crate) last_line: Option<usize>,
+    pub(crate) zero_based: Option<bool>,
+    pub(crate) is_whole: bool,
     pub(crate) separator: Option<Separator>,
     pub(crate) decimal: Option<DecimalMark>,
     pub(crate) header: Option<bool>,
@@ -132,6 +137,45 @@ impl Reader {
     /// Drops the rows of a table in which a chosen cell is blank, `NA`, `NaN` or the like.
     pub fn drop_missing(mut self, drop: bool) -> Self {
         self.drop_missing = drop;
+        self
+    }
+
+    /// Further marks of a missing value in a table. One that is a number, such as `-999`, also marks
+    /// that number however it is written.
+    pub fn missing(mut self, marks: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.missing = marks
+            .into_iter()
+            .map(|mark| mark.into().trim().to_owned())
+            .collect();
+        self
+    }
+
+    /// Takes each row of a table as one entry of a sparse matrix: the id of its row, the id of its
+    /// column, and its value. These are the first three columns, or the three in
+    /// [`columns`](Reader::columns). The sorted ids become the labels and the names, of which the other
+    /// options then speak. Repeated entries are summed.
+    pub fn triplets(mut self, triplets: bool) -> Self {
+        self.triplets = triplets;
+        self
+    }
+
+    /// Whether a LIBSVM file counts its columns from 0, and not from 1. By default it counts as
+    /// the file of its [`schema`](Reader::schema) did, and else from 0 if it has that index.
+    pub fn zero_based(mut self, zero_based: bool) -> Self {
+        self.zero_based = Some(zero_based);
+        self
+    }
+
+    /// For a file whose columns the user cannot choose, so that no message advises them to.
+    #[doc(hidden)]
+    pub fn whole(mut self) -> Self {
+        self.is_whole = true;
+        self
+    }
+
+    /// Ignores the lines of a table below this one, counted from 1.
+    pub fn last_line(mut self, line: usize) -> Self {
+        self.last_line = Some(line);
         self
     }
 

@@ -34,6 +34,8 @@ pub struct Schema {
     /// In the order of their places.
     pub(crate) categories: Vec<Category>,
     pub(crate) drops_first_level: bool,
+    /// If it came from a LIBSVM file, whether that counts from 0, which one of new rows may not show.
+    pub(crate) zero_based: Option<bool>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -55,6 +57,7 @@ impl Schema {
             names,
             categories: Vec::new(),
             drops_first_level: false,
+            zero_based: None,
         }
     }
 
@@ -165,6 +168,10 @@ impl Schema {
         Self::numeric(self.ncols(), self.column_names())
     }
 
+    pub(crate) fn is_sparse(&self) -> bool {
+        self.has_categories() && self.variables * ENTRIES_PER_STORED <= self.ncols()
+    }
+
     /// The levels that have a column.
     fn shown<'l>(&self, levels: &'l [String]) -> &'l [String] {
         &levels[usize::from(self.drops_first_level).min(levels.len())..]
@@ -178,7 +185,7 @@ impl Schema {
         codes: &[u32],
         limits: Limits,
     ) -> Result<Matrix<T>> {
-        if self.variables * ENTRIES_PER_STORED > self.ncols() {
+        if !self.is_sparse() {
             return self
                 .expand_densely(values, codes, limits)
                 .map(Matrix::Dense);

@@ -18,7 +18,7 @@ const FOREIGN: [(&[u8], &str); 11] = [
     (b"\x89HDF", "an HDF5 file"),
     (b"MATLAB 5.0 MAT", "a MATLAB file"),
     (b"MATLAB 7.3 MAT", "a MATLAB file"),
-    (b"PAR1\x15", "a Parquet file"),
+    (b"ARROW1\0\0", "an Arrow or Feather file"),
     (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
     (b"BZh91AY", "compressed with bzip2"),
     (b"\xfd7zXZ", "compressed with xz"),
@@ -81,6 +81,11 @@ impl Source {
         self.head.starts_with(b"PK\x03\x04") || self.head.starts_with(b"PK\x05\x06")
     }
 
+    pub(crate) fn is_parquet(&self) -> bool {
+        // A table's first column may be called PAR1, but no control character follows that.
+        matches!(self.head[..], [b'P', b'A', b'R', b'1' | b'E', next, ..] if next < b' ' && !next.is_ascii_whitespace())
+    }
+
     pub(crate) fn take_file(&mut self) -> Option<File> {
         self.file.take()
     }
@@ -111,7 +116,7 @@ impl Source {
 
     /// Says what the bytes are, if they are not text or their name promised something else.
     pub(crate) fn require_text(&self, announced: Option<Format>) -> Result<()> {
-        const READABLE: &str = "save the matrix as .npy, .npz, Matrix Market or CSV";
+        const READABLE: &str = "save the matrix as .npy, .npz, Matrix Market, CSV or Parquet";
         if let Some((_, what)) = FOREIGN
             .iter()
             .find(|(magic, _)| self.head.starts_with(magic))
@@ -128,6 +133,11 @@ impl Source {
         if matches!(announced, Some(Format::Npy | Format::Npz)) {
             return Err(Error::malformed(
                 "the file is named as NumPy's, but does not start as a NumPy file does",
+            ));
+        }
+        if announced == Some(Format::Parquet) {
+            return Err(Error::malformed(
+                "the file is named as Parquet, but does not start as a Parquet file does",
             ));
         }
         let controls = self

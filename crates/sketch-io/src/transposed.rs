@@ -1,5 +1,7 @@
 //! A matrix that was read whole, with its columns as the rows.
 
+use std::ops::Range;
+
 use ndarray::{Array1, Axis, s};
 
 use crate::error::{counted, excerpt};
@@ -37,7 +39,15 @@ pub(crate) fn transposed<T: Scalar>(
     if is_table {
         loaded = without_missing(loaded, samples.as_deref(), options.drop_missing)?;
     }
-    let kept = rows_within(options.rows.as_ref(), loaded.total_rows)?;
+    with_rows(loaded, options.rows.as_ref())
+}
+
+/// Keeps only some rows of a matrix that had to be read whole.
+pub(crate) fn with_rows<T: Scalar>(
+    mut loaded: Loaded<T>,
+    rows: Option<&Range<usize>>,
+) -> Result<Loaded<T>> {
+    let kept = rows_within(rows, loaded.total_rows)?;
     if kept.len() < loaded.total_rows {
         loaded.matrix = match loaded.matrix {
             Matrix::Dense(dense) => Matrix::Dense(dense.slice(s![kept.clone(), ..]).to_owned()),

@@ -91,30 +91,11 @@ impl<T: Scalar> Assembly<T> {
 
     /// The matrix, and how many entries were added to an earlier one in the same place.
     pub(crate) fn finish(mut self) -> Result<(SparseMatrix<T>, usize)> {
-        let entries = self.values.len();
-        let mut starts = self.row_starts()?;
+        let starts = self.row_starts()?;
         if !self.rows.is_sorted() {
             self.group_by_row(&starts)?;
         }
-        let Self {
-            shape,
-            mut columns,
-            mut values,
-            ..
-        } = self;
-        let mut rows = starts.windows(2);
-        if !rows.all(|row| columns[row[0]..row[1]].is_sorted_by(|left, right| left < right)) {
-            for_each_band(&starts, &mut columns, &mut values, sort_rows);
-            sum_duplicates(&mut starts, &mut columns, &mut values);
-        }
-        columns.shrink_to_fit();
-        values.shrink_to_fit();
-        let duplicates = entries - values.len();
-        let matrix = SparseMatrix::try_new(shape, starts, columns, values);
-        Ok((
-            matrix.map_err(|(.., error)| Error::malformed(error.to_string()))?,
-            duplicates,
-        ))
+        compressed_rows(self.shape, starts, self.columns, self.values)
     }
 
     /// The entries are held twice while they are grouped by row.
@@ -170,7 +151,36 @@ impl<T: Scalar> Assembly<T> {
     }
 }
 
-fn indices(length: usize, limits: Limits) -> Result<Vec<u32>> {
+/// The matrix whose rows start at these rising places, once each is sorted; and how many entries were
+/// added to an earlier one in the same place.
+pub(crate) fn compressed_rows<T: Scalar>(
+    shape: (usize, usize),
+    mut starts: Vec<usize>,
+    mut columns: Vec<u32>,
+    mut values: Vec<T>,
+) -> Result<(SparseMatrix<T>, usize)> {
+    let (entries, mut rows) = (values.len(), starts.windows(2));
+    // Without a branch for each entry, the check runs in vector registers.
+    let ascends = |row: &[u32]| {
+        row.iter()
+            .zip(row.iter().skip(1))
+            .fold(true, |all, (left, right)| all & (left < right))
+    };
+    if !rows.all(|row| ascends(&columns[row[0]..row[1]])) {
+        for_each_band(&starts, &mut columns, &mut values, sort_rows);
+        sum_duplicates(&mut starts, &mut columns, &mut values);
+    }
+    columns.shrink_to_fit();
+    values.shrink_to_fit();
+    let duplicates = entries - values.len();
+    let matrix = SparseMatrix::try_new(shape, starts, columns, values);
+    Ok((
+        matrix.map_err(|(.., error)| Error::malformed(error.to_string()))?,
+        duplicates,
+    ))
+}
+
+pub(crate) fn indices(length: usize, limits: Limits) -> Result<Vec<u32>> {
     limits.zeroed::<f32>(length).map(bytemuck::cast_vec)
 }
 

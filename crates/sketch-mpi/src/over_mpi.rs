@@ -20,14 +20,20 @@ impl Group {
     /// once, on the main thread.
     ///
     /// # Errors
-    /// As [`Group::together`], and [`Error::Unsupported`] if MPI was started before.
+    /// As [`Group::together`], and [`Error::Unsupported`] if MPI was started before, or grants
+    /// less than `MPI_THREAD_FUNNELED`.
     pub fn on_mpi<R, E: From<Error> + Display>(
         job: impl FnOnce(&Self) -> Result<R, E>,
     ) -> Result<R, E> {
         let started_twice =
             || Error::unsupported("MPI has been started already; use Group::on_communicator");
-        let (universe, _) =
+        let (universe, granted) =
             mpi::initialize_with_threading(Threading::Funneled).ok_or_else(started_twice)?;
+        if granted < Threading::Funneled {
+            let reason =
+                "this MPI library allows no thread beside the main one, and the solvers need them";
+            return Err(Error::unsupported(reason).into());
+        }
         Self::on_communicator(&universe.world(), job)
     }
 

@@ -21,7 +21,7 @@ Examples:
 #[derive(Debug, Args)]
 pub(crate) struct Convert {
     /// The matrix
-    a: PathBuf,
+    pub(super) a: PathBuf,
     /// Write the matrix here, in the format of the extension; without it, only read and describe it
     #[arg(short, long, value_name = "PATH")]
     output: Option<PathBuf>,
@@ -37,6 +37,7 @@ impl Convert {
             ..Roles::default()
         };
         let source = self.tables.open_as(&self.a, roles, job)?;
+        job.files.let_whole_input_go(&self.a);
         require_holds(&output, source.scalar_type())?;
         with_scalar!(source.scalar_type(), self.copy(source, output, job))
     }

@@ -21,7 +21,7 @@ use crate::family::SketchOptions;
 use crate::input::{
     Access, Data, Facts, Roles, RowNames, Source, Tables, map_blocks, names_an_input,
 };
-use crate::job::{Given, Job};
+use crate::job::{Given, Job, has_place_for_labels};
 use crate::memory::dense_bytes;
 use crate::ranks::MpiFlag;
 use crate::report::Report;
@@ -73,7 +73,7 @@ pub(crate) struct Lstsq {
     /// Stop after this many iterations
     #[arg(long, value_name = "N")]
     max_iterations: Option<usize>,
-    /// Count singular values below this share of the largest as zero [default: rounding]
+    /// Count singular values below this share of the largest as zero, once the columns are scaled (unlike NumPy's rcond) [default: rounding]
     #[arg(long, value_name = "E")]
     cutoff: Option<f64>,
     /// Write x here: a vector for one right-hand side, else a matrix
@@ -164,11 +164,11 @@ impl Lstsq {
             target: self.target.as_deref(),
             weights: weights_column.as_deref(),
             has_intercept: self.intercept,
-            names_rows: self.fitted.is_some(),
+            names_rows: has_place_for_labels(&self.fitted),
             schema: None,
         };
         let a = self.tables.open_main(&self.a, roles, job)?;
-        if self.b.is_none() && self.target.is_none() && a.gallery_name().is_none() {
+        if self.b.is_none() && self.target.is_none() && !a.has_targets() {
             refuse!("{}", no_targets(&a));
         }
         let b = self.tables.open_companion(self.b.as_deref(), job)?;
@@ -220,7 +220,7 @@ impl Lstsq {
         if self.fitted.is_some() {
             let ours = beside_residuals(&fit.predict(&a)?, b.view());
             let values = job.ranks.gather(&ours)?.into_owned();
-            fitted = names.map(|names| Fitted { values, names });
+            fitted = Some(Fitted { values, names });
         }
         Answer::new(self, fit, path, data.facts()).deliver(seconds, outputs, fitted, job)
     }
@@ -266,7 +266,7 @@ impl Lstsq {
             (fitted, passes) = (
                 Some(Fitted {
                     values,
-                    names: RowNames::of_blocks(&blocks),
+                    names: Some(RowNames::of_blocks(&blocks)),
                 }),
                 passes + 1,
             );

@@ -75,6 +75,14 @@ impl Command {
         }
     }
 
+    pub(crate) fn multiplies(&self) -> bool {
+        match self {
+            Self::Convert(options) => options.a.to_string_lossy().starts_with("gallery:"),
+            Self::Predict(_) | Self::Gallery | Self::Completions { .. } => false,
+            _ => true,
+        }
+    }
+
     pub(crate) fn run(&self, job: &Job<'_>) -> Result<Report> {
         match self {
             Self::Lstsq(options) => options.run(job),

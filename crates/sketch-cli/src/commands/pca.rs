@@ -13,7 +13,7 @@ use super::svd::{Analysis, Files, Truncation};
 use super::{timed, with_scalar};
 use crate::failure::Result;
 use crate::input::{Facts, Roles, RowNames};
-use crate::job::{Job, require_holds};
+use crate::job::{Given, Job, has_place_for_labels, require_holds};
 use crate::report::{Report, widened};
 
 pub(super) const EXAMPLES: &str = "\
@@ -69,7 +69,7 @@ impl Pca {
             model: job.archive(&self.model)?,
         };
         let roles = Roles {
-            names_rows: self.scores.is_some(),
+            names_rows: has_place_for_labels(&self.scores),
             ..Roles::default()
         };
         let (files, scalar_type) = self.truncation.open(roles, job)?;
@@ -84,44 +84,9 @@ impl Pca {
         let mut data = options.load::<T>(files.source, needs_scores, job)?;
         let solver = sketch_lowrank::Pca::new(options.solver(analysis, job)?);
         let solver = solver.standardize(self.standardize).whiten(self.whiten);
-        let ((result, scores), seconds) = {
-            let a = job.ranks.join(&data.matrix)?;
-            timed(|| {
-                let result = solver.compute(&a)?;
-                let scores = needs_scores.then(|| result.scores());
-                Ok((result, scores))
-            })?
-        };
+        let (result, seconds) = timed(|| Ok(solver.compute(&job.ranks.join(&data.matrix)?)?))?;
         let (facts, shares) = (data.facts(), widened(result.explained_variance_ratio()));
-        let scores = scores.as_ref().map(|it| job.ranks.gather(it)).transpose()?;
         let plot = options.draw(files.plot, "Variance", &summary::panels(&shares))?;
-
-        job.start_writing()?;
-        if let Some((output, scores)) = files.output.zip(scores.as_ref()) {
-            output.write_arrays(&self.saved(&result, &facts)?.arrays().with("scores", scores))?;
-        }
-        if let Some(output) = outputs.model {
-            output.write_arrays(&self.saved(&result, &facts)?.arrays())?;
-        }
-        let headed = |output: Output| output.column_names(component_names(result.rank()));
-        if let (Some(output), Some(scores), Some(names)) =
-            (outputs.scores, scores, data.row_names.take())
-        {
-            names.caption(headed(output)).write(&*scores)?;
-        }
-        if let Some(output) = outputs.loadings {
-            let names = match &facts.names {
-                Some(names) => RowNames::Labels(String::new(), names.clone()),
-                None => RowNames::counting(facts.columns),
-            };
-            names
-                .caption(headed(output))
-                .write(&result.components().t())?;
-        }
-        plot.map(|(file, text)| file.write(text.as_bytes()))
-            .transpose()?;
-
-        job.warn_if_unlabelled(&self.scores, &facts);
         let table = summary::table(&result, &shares, &facts);
         let mut report = options.report(analysis, result.svd(), (&facts, seconds), table, job);
         if let Some(dominant) = result.dominant_column().filter(|_| !self.standardize) {
@@ -129,7 +94,42 @@ impl Pca {
         }
         report.field("explained_variance", widened(result.explained_variance()));
         report.field("explained_variance_ratio", shares);
-        report.field("names", facts.names);
+        report.field("names", facts.names.clone());
+        job.warn_if_unlabelled(&self.scores, &facts);
+
+        let (saved, loadings) = (
+            self.saved(&result, &facts)?,
+            outputs.loadings.map(|it| (it, result.components().clone())),
+        );
+        let (headings, ours) = (
+            component_names(result.rank()),
+            needs_scores.then(|| result.into_scores()),
+        );
+        let scores = ours.as_ref().map(|it| job.ranks.gather(it)).transpose()?;
+        job.start_writing()?;
+        if let Some((output, scores)) = files.output.zip(scores.as_ref()) {
+            output.write_arrays(&saved.arrays().with("scores", scores))?;
+        }
+        outputs
+            .model
+            .map(|output| output.write_arrays(&saved.arrays()))
+            .transpose()?;
+        if let Some((output, scores)) = outputs.scores.zip(scores) {
+            let output = output.given(data.row_names.take(), |output, names| names.caption(output));
+            output.column_names(&headings).write(&*scores)?;
+        }
+        if let Some((output, components)) = loadings {
+            let names = match facts.names {
+                Some(names) => RowNames::Labels(String::new(), names),
+                None => RowNames::counting(facts.columns),
+            };
+            names
+                .caption(output)
+                .column_names(&headings)
+                .write(&components.t())?;
+        }
+        plot.map(|(file, text)| file.write(text.as_bytes()))
+            .transpose()?;
         report.wrote(&options.output, "the components and scores");
         report.wrote(&self.scores, "the scores");
         report.wrote(&self.loadings, "the loadings");

@@ -14,11 +14,11 @@ use super::pca::component_names;
 use super::{timed, with_scalar};
 use crate::failure::{Failure, Result, refuse};
 use crate::input::{Access, Facts, Roles, RowNames, Source, Tables, map_blocks};
-use crate::job::{Job, require_holds};
+use crate::job::{Job, has_place_for_labels, require_holds};
 use crate::memory::dense_bytes;
 use crate::ranks::MpiFlag;
 use crate::report::{Report, json_columns, json_rows};
-use crate::text::{number, short_table};
+use crate::text::{number, short_table, shortened};
 
 pub(super) const EXAMPLES: &str = "\
 Columns match by name, in any order, and others are ignored. Without names they match by their order.
@@ -130,8 +130,9 @@ impl Transform {
     pub(super) fn run(&self, job: &Job<'_>) -> Result<Report> {
         let output = job.output(&self.output)?;
         let saved = Saved::read(&self.model)?;
+        job.files.note_input(&self.model);
         let roles = Roles {
-            names_rows: true,
+            names_rows: self.output.is_none() || has_place_for_labels(&self.output),
             schema: Some(saved.schema()),
             ..Roles::default()
         };
@@ -285,7 +286,11 @@ impl Transform {
 
 fn summary<T: Scalar>(values: &Array2<T>, names: &RowNames, headings: &[String]) -> String {
     let shown = headings.len().min(MOST_COLUMNS_SHOWN);
-    let header = [&[String::new()], &headings[..shown]].concat();
+    let header = Vec::from_iter(
+        [String::new()]
+            .into_iter()
+            .chain(headings[..shown].iter().map(|it| shortened(it))),
+    );
     let table = short_table(&header, values.nrows(), &|row| {
         let cells = (0..shown).map(|column| number(values[[row, column]]));
         std::iter::once(names.name(row)).chain(cells).collect()

@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, Axis};
 use sketch_core::{Scalar, SparseView, Storage};
-use sketch_io::{Matrix, SparseMatrix};
+use sketch_io::{Format, Matrix, SparseMatrix};
 
 use super::{Access, Data, Source};
 use crate::failure::{Result, refuse};
@@ -40,9 +40,33 @@ impl<T: Scalar> Data<T> {
     ) -> Result<(Array2<U>, Option<Vec<String>>)> {
         let (name, ours) = (source.name.clone(), self.rows());
         let share = |total: usize| ours.start.min(total)..ours.end.min(total);
-        let is_aligned = self.dropped.is_empty() && !source.is_table();
+        let is_aligned = self.dropped.is_empty()
+            && self.empty_rows.is_empty()
+            && !source.format().is_some_and(Format::is_tabular);
+        let may_drop = source.reading.drops_missing;
         let is_partial = is_aligned && job.ranks.is_mpi();
-        let other = source.load_rows::<U>(is_partial.then_some(&share), Access::InMemory, job)?;
+        let mut other =
+            source.load_rows::<U>(is_partial.then_some(&share), Access::InMemory, job)?;
+        if let Some(rows) = self.rows_with_empty_ones(&other) {
+            let taken = [
+                ("the matrix", self.drop_empty_rows(rows)),
+                (&name, other.drop_empty_rows(rows)),
+            ];
+            for (input, row) in taken
+                .into_iter()
+                .filter_map(|(input, row)| Some((input, row? + 1)))
+            {
+                if !may_drop {
+                    refuse!(
+                        "row {row} of {input} is empty, which is a missing value when the rows of two files \
+                         must match; use --drop-missing to drop such rows from both"
+                    );
+                }
+                job.warn(format!(
+                    "took the empty rows of {input} as missing values, from row {row} on"
+                ));
+            }
+        }
         let (expected, found) = (self.rows_in_file(), other.rows_in_file());
         if expected != found {
             refuse!("{name}: {what} has {found} rows, but the matrix has {expected}");
@@ -57,6 +81,41 @@ impl<T: Scalar> Data<T> {
             values.select(Axis(0), &kept[self.rows()]),
             other.facts.names,
         ))
+    }
+
+    /// The rows of both files, if their empty rows are missing values: skipping them would leave the
+    /// others out of step, and counting them makes the lengths agree.
+    fn rows_with_empty_ones<U: Scalar>(&self, other: &Data<U>) -> Option<usize> {
+        let (ours, theirs) = (self.inner_empty_rows(), other.inner_empty_rows());
+        let is_in_step = self.rows_in_file() == other.rows_in_file() && ours == theirs;
+        let rows = (self.rows_in_file() + ours.len()).max(other.rows_in_file() + theirs.len());
+        // Empty rows at the end count only as far as the other file has rows for them.
+        let most = (self.rows_in_file() + self.empty_rows.len())
+            .min(other.rows_in_file() + other.empty_rows.len());
+        (!is_in_step && rows <= most).then_some(rows)
+    }
+
+    fn inner_empty_rows(&self) -> &[usize] {
+        &self.empty_rows[..self
+            .empty_rows
+            .partition_point(|&above| above < self.rows_in_file())]
+    }
+
+    /// Counts empty rows as dropped until the file has this many rows, and returns the first one's place.
+    fn drop_empty_rows(&mut self, rows: usize) -> Option<usize> {
+        let mut empty = std::mem::take(&mut self.empty_rows);
+        empty.truncate(rows - self.rows_in_file());
+        for row in &mut self.dropped {
+            *row += empty.partition_point(|above| above <= row);
+        }
+        self.dropped.extend(
+            empty
+                .iter()
+                .enumerate()
+                .map(|(earlier, above)| above + earlier),
+        );
+        self.dropped.sort_unstable();
+        empty.first().copied()
     }
 
     /// A dense copy of the rows here. Their entries are checked later, by the solver, which knows

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use ndarray::{Array2, Axis, s};
 use sketch_core::{Kind, Operator, Scalar};
 use sketch_gallery::{Matrix, Sample};
-use sketch_io::{Loaded, Note, RowBlocks, ScalarType, Schema, StreamedMatrix};
+use sketch_io::{Loaded, Note, RowBlocks, ScalarType, Schema, StreamedMatrix, StreamedTable};
 
 use super::RowNames;
 use crate::job::Job;
@@ -28,8 +28,15 @@ pub(crate) struct Data<T: Scalar> {
     /// The places in the file of the rows that were dropped, ascending.
     pub(super) dropped: Vec<usize>,
     pub(super) facts: Facts,
-    /// The same as `matrix`, if it is streamed.
-    stream: Option<Arc<StreamedMatrix<T>>>,
+    /// For each empty row that was skipped but may stand for missing values, the rows above it.
+    pub(super) empty_rows: Vec<usize>,
+    stream: Option<Stream>,
+}
+
+/// What is known of a matrix that is read anew in each pass.
+struct Stream {
+    passes: Box<dyn Fn() -> usize>,
+    bytes: f64,
 }
 
 /// A description of an input.
@@ -71,6 +78,7 @@ impl<T: Scalar> Data<T> {
             is_vector: false,
             first_row,
             dropped: Vec::new(),
+            empty_rows: Vec::new(),
             facts,
             stream: None,
         }
@@ -83,23 +91,47 @@ impl<T: Scalar> Data<T> {
         let target_names = loaded.target_name().map(|name| vec![name.to_owned()]);
         let (notes, dropped) = (loaded.notes().to_vec(), loaded.dropped_rows().to_vec());
         let (rows, is_vector) = (loaded.total_rows(), loaded.is_vector());
-        let has_header = loaded.has_header();
+        let (has_header, empty_rows) = (loaded.has_header(), loaded.empty_rows().to_vec());
         let row_names = names_rows.then(|| RowNames::of_loaded(&loaded));
         let (schema, weights) = (loaded.schema(), loaded.weights().map(|it| it.to_vec()));
         let mut data = Self::new(Box::new(loaded.into_matrix()), first_row, rows);
         (data.facts.names, data.facts.target_names) = (names, target_names);
         (data.targets, data.dropped, data.is_vector) = (targets, dropped, is_vector);
         (data.facts.schema, data.weights, data.row_names) = (schema, weights, row_names);
-        data.facts.has_header = has_header;
+        (data.facts.has_header, data.empty_rows) = (has_header, empty_rows);
         (data, notes)
     }
 
     pub(super) fn streamed(files: Arc<StreamedMatrix<T>>, first_row: usize) -> Self {
         let data = Self::new(Box::new(files.clone()), first_row, files.total_rows());
         Self {
-            stream: Some(files),
+            stream: Some(Stream {
+                bytes: files.memory_bytes() as f64,
+                passes: Box::new(move || files.passes()),
+            }),
             ..data
         }
+    }
+
+    /// `beside` is for the whole table, and `table` for these rows of it.
+    pub(super) fn of_streamed_table(
+        table: StreamedTable<T>,
+        beside: Loaded<T>,
+        rows: Range<usize>,
+        names_rows: bool,
+    ) -> (Self, Vec<Note>) {
+        let (table, (mut data, notes)) =
+            (Arc::new(table), Self::read(beside, rows.start, names_rows));
+        data.targets = data.targets.map(|all| all.slice_move(s![rows.clone(), ..]));
+        data.weights = data.weights.map(|all| all[rows].to_vec());
+        (data.facts.columns, data.facts.is_sparse) =
+            (table.dimensions().1, table.kind() != Kind::Dense);
+        data.matrix = Box::new(table.clone());
+        data.stream = Some(Stream {
+            bytes: 0.0,
+            passes: Box::new(move || table.passes()),
+        });
+        (data, notes)
     }
 
     pub(super) fn generated(
@@ -132,7 +164,7 @@ impl<T: Scalar> Data<T> {
 
     pub(crate) fn facts(&self) -> Facts {
         Facts {
-            passes: self.stream.as_ref().map(|files| files.passes()),
+            passes: self.stream.as_ref().map(|stream| (stream.passes)()),
             dropped_rows: self.dropped.len(),
             ..self.facts.clone()
         }
@@ -151,7 +183,7 @@ impl<T: Scalar> Data<T> {
     /// About the memory that the matrix takes.
     pub(super) fn bytes(&self) -> f64 {
         match (&self.stream, self.matrix.kind()) {
-            (Some(files), _) => files.memory_bytes() as f64,
+            (Some(stream), _) => stream.bytes,
             (None, Kind::Sparse { entries }) => entries as f64 * (size_of::<T>() + 4) as f64,
             (None, _) => dense_bytes::<T>(self.rows().len(), self.facts.columns),
         }
@@ -197,8 +229,8 @@ impl Facts {
 
     pub(crate) fn describe(&self, job: &Job<'_>) -> String {
         let storage = match (self.is_sparse, self.passes) {
-            (true, _) => "sparse",
-            (false, Some(_)) => "streamed",
+            (_, Some(_)) => "streamed",
+            (true, None) => "sparse",
             (false, None) => "dense",
         };
         let mut details = self.scalar_type.to_string();

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use ndarray::Axis;
 use sketch_core::{Operator, Products, Scalar};
-use sketch_io::{Format, Input, Note, Reader, RowBlocks, ScalarType};
+use sketch_io::{Format, Input, Note, Reader, RowBlocks, ScalarType, StreamedTable, parts_in};
 
 use super::{Data, RowNames, shards};
 use crate::failure::{Result, refuse};
@@ -29,7 +29,7 @@ pub(crate) enum Access {
 pub(crate) struct Source {
     pub(super) name: String,
     reader: Reader,
-    reading: Reading,
+    pub(super) reading: Reading,
     origin: Origin,
 }
 
@@ -38,16 +38,27 @@ pub(crate) struct Source {
 pub(super) struct Reading {
     pub(super) is_narrowed: bool,
     pub(super) is_transposed: bool,
+    pub(super) is_triplets: bool,
     pub(super) names_rows: bool,
+    pub(super) drops_missing: bool,
     /// It has categories, and no model says which levels.
     pub(super) lacks_levels: bool,
+}
+
+impl Reading {
+    /// Whether the matrix's rows are the file's, so that they can be taken a few at a time.
+    fn keeps_order(self) -> bool {
+        !self.is_transposed && !self.is_triplets
+    }
 }
 
 /// Whether this is the name of an input, even of one that is missing, and not that of a column.
 pub(crate) fn names_an_input(name: &Path) -> bool {
     let text = name.to_string_lossy().to_lowercase();
     let is_special = text == "-" || text.starts_with("gallery:") || text.contains(".npz:");
-    let is_there = name.exists() && shards::paths_of(name).is_ok();
+    let has_parts = |format| parts_in(name, format).is_ok_and(|parts| !parts.is_empty());
+    let is_there =
+        name.exists() && (!name.is_dir() || has_parts(Format::Npy) || has_parts(Format::Parquet));
     is_there || is_special || Format::of_path(name).is_some()
 }
 
@@ -72,6 +83,11 @@ impl Source {
         };
         job.bar.stage(&format!("reading {shown}"));
         let origin = Origin::open(name, &shown, &reader, job)?;
+        match &origin {
+            Origin::Gallery(_) => {}
+            Origin::Shards(paths, _) => paths.iter().for_each(|path| job.files.note_input(path)),
+            _ => job.files.note_input(name),
+        }
         if reading.is_narrowed && matches!(origin, Origin::Gallery(_)) {
             refuse!(
                 "{shown}: --columns, --exclude and --target are for files, as are all options that name a column"
@@ -97,8 +113,18 @@ impl Source {
         }
     }
 
-    pub(crate) fn is_table(&self) -> bool {
-        matches!(&self.origin, Origin::File(_, input) | Origin::Pipe(input) if input.format() == Format::Table)
+    /// None for a test matrix.
+    pub(crate) fn format(&self) -> Option<Format> {
+        match &self.origin {
+            Origin::Gallery(_) => None,
+            Origin::File(_, input) | Origin::Pipe(input) => Some(input.format()),
+            Origin::Shards(..) => Some(Format::Npy),
+        }
+    }
+
+    /// Whether it may bring a right-hand side of its own.
+    pub(crate) fn has_targets(&self) -> bool {
+        matches!(self.format(), None | Some(Format::Libsvm))
     }
 
     /// The name after `gallery:`, if that is what it is.
@@ -118,7 +144,10 @@ impl Source {
             // Finding the levels would use up a pipe.
             _ => !self.reading.lacks_levels,
         };
-        self.is_table() && is_long && !self.reading.is_transposed && !job.ranks.is_mpi()
+        self.format() == Some(Format::Table)
+            && is_long
+            && self.reading.keeps_order()
+            && !job.ranks.is_mpi()
     }
 
     /// The same file from its start, with or without the rows' labels; none if it is a pipe.
@@ -202,6 +231,20 @@ impl Source {
             {
                 from_npy_files(&[path], &reader, &rows_of, access, job)?
             }
+            Origin::File(path, input)
+                if access == Access::MayStream
+                    && reading.keeps_order()
+                    && is_long_parquet::<T>(&input, job) =>
+            {
+                let (table, beside) = StreamedTable::open(&reader, path)?;
+                let rows = rows_of(beside.total_rows());
+                Data::of_streamed_table(
+                    table.with_rows(rows.clone())?,
+                    beside,
+                    rows,
+                    reading.names_rows,
+                )
+            }
             Origin::File(path, _) if share.is_some() => {
                 let rows = rows_of(reader.count_rows(&path)?);
                 Data::read(
@@ -218,7 +261,7 @@ impl Source {
             data.row_names = Some(RowNames::counting(data.shape().0));
         }
         job.pass_on(&name, &notes);
-        job.memory.hold(data.bytes());
+        job.memory.hold(&name, data.bytes())?;
         job.bar.stage("working");
         Ok(data)
     }
@@ -236,7 +279,10 @@ impl Origin {
             }
             return Ok(Self::Shards(paths, common));
         }
-        let is_pipe = name == "-" || name.metadata().is_ok_and(|it| !it.is_file());
+        let is_pipe = name == "-"
+            || name
+                .metadata()
+                .is_ok_and(|it| !it.is_file() && !it.is_dir());
         if is_pipe && job.ranks.is_mpi() {
             refuse!("with --mpi each rank reads its own rows, which it cannot do from {shown}");
         }
@@ -258,6 +304,14 @@ impl Origin {
 fn is_too_large<T>(input: &Input, job: &Job<'_>) -> bool {
     let rows = input.nrows().unwrap_or(0).div_ceil(job.ranks.count());
     input.is_streamable() && !job.memory.fits(dense_bytes::<T>(rows, input.ncols()))
+}
+
+fn is_long_parquet<T>(input: &Input, job: &Job<'_>) -> bool {
+    let entries = input.memory_bytes().unwrap_or(0) as f64 / input.scalar_type().bytes() as f64;
+    input.format() == Format::Parquet
+        && !job
+            .memory
+            .fits(entries * size_of::<T>() as f64 / job.ranks.count() as f64)
 }
 
 fn from_npy_files<T: Scalar>(

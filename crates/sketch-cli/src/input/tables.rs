@@ -4,7 +4,7 @@ use std::path::Path;
 
 use clap::Args;
 use clap::builder::BoolishValueParser;
-use sketch_io::{DecimalMark, Reader, Schema, Separator};
+use sketch_io::{DecimalMark, Format, Reader, Schema, Separator};
 
 use super::Source;
 use super::source::Reading;
@@ -60,7 +60,18 @@ pub(crate) struct Tables {
     /// Drop the rows that have a blank or NA cell
     #[arg(long, help_heading = "Tables")]
     drop_missing: bool,
-    /// Between cells: comma, semicolon, tab, bar, blanks or none [default: detected]
+    /// A further mark of a missing value, such as -999; may be given more than once
+    #[arg(
+        long,
+        value_name = "TEXT",
+        allow_hyphen_values = true,
+        help_heading = "Tables"
+    )]
+    missing: Vec<String>,
+    /// The first three columns are row, column and value, as in ratings files
+    #[arg(long, conflicts_with_all = ["categorical", "labels"], help_heading = "Tables")]
+    triplets: bool,
+    /// Between cells: comma, semicolon, tab, bar, colon, blanks or none [default: detected]
     #[arg(
         long,
         value_name = "NAME",
@@ -81,6 +92,13 @@ pub(crate) struct Tables {
     /// Ignore this many lines at the top
     #[arg(long, value_name = "N", help_heading = "Tables")]
     skip_lines: Option<usize>,
+    /// Ignore the lines below this one
+    #[arg(long, value_name = "N", help_heading = "Tables")]
+    last_line: Option<usize>,
+    /// Whether a LIBSVM file counts its columns from 0 [default: if it has the index 0]
+    #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new())]
+    #[arg(hide_possible_values = true, help_heading = "Tables")]
+    zero_based: Option<bool>,
 }
 
 impl Tables {
@@ -106,6 +124,8 @@ impl Tables {
         let reader = self
             .reader(job)
             .transpose(self.transpose)
+            .triplets(self.triplets)
+            .given(self.zero_based, Reader::zero_based)
             .columns(&self.columns)
             .exclude(&self.exclude)
             .categorical(categorical)
@@ -118,22 +138,26 @@ impl Tables {
         let named = [roles.target, roles.weights, self.labels.as_deref()];
         let lists = [&self.columns[..], &self.exclude, categorical];
         let reading = Reading {
-            is_narrowed: named.iter().any(Option::is_some) || lists.iter().any(|it| !it.is_empty()),
+            is_narrowed: self.triplets
+                || named.iter().any(Option::is_some)
+                || lists.iter().any(|it| !it.is_empty()),
             is_transposed: self.transpose,
+            is_triplets: self.triplets,
+            drops_missing: self.drop_missing,
             names_rows,
             lacks_levels: !categorical.is_empty(),
         };
         Source::open(name, reader, reading, job)
     }
 
-    /// Whether the user named the rows, or made a table's header their names.
+    /// Whether the user named the rows, or made a table's header or ids their names.
     pub(crate) fn has_labels(&self) -> bool {
-        self.labels.is_some() || self.transpose
+        self.labels.is_some() || self.transpose || self.triplets
     }
 
     /// Warns of the options whose work a model does.
     pub(crate) fn warn_if_overruled(&self, is_matched_by_name: bool, job: &Job<'_>) {
-        let chooses = is_matched_by_name && !self.transpose;
+        let chooses = is_matched_by_name && !self.transpose && !self.triplets;
         let flags = [
             ("--columns", chooses && !self.columns.is_empty()),
             ("--exclude", chooses && !self.exclude.is_empty()),
@@ -148,8 +172,18 @@ impl Tables {
         name: Option<&Path>,
         job: &Job<'_>,
     ) -> Result<Option<Source>> {
-        name.map(|name| Source::open(name, self.reader(job), Reading::default(), job))
-            .transpose()
+        name.map(|name| {
+            Source::open(
+                name,
+                self.reader(job).whole(),
+                Reading {
+                    drops_missing: self.drop_missing,
+                    ..Reading::default()
+                },
+                job,
+            )
+        })
+        .transpose()
     }
 
     pub(crate) fn warn_if_unused<'s>(
@@ -157,23 +191,40 @@ impl Tables {
         sources: impl IntoIterator<Item = &'s Source>,
         job: &Job<'_>,
     ) {
-        let flags = [
+        let formats: Vec<Format> = sources.into_iter().filter_map(Source::format).collect();
+        let of_rows = [
             ("--drop-missing", self.drop_missing),
+            ("--missing", !self.missing.is_empty()),
+        ];
+        let of_text = [
             ("--separator", self.separator.is_some()),
             ("--decimal", self.decimal.is_some()),
             ("--header", self.header.is_some()),
             ("--encoding", self.encoding.is_some()),
             ("--skip-lines", self.skip_lines.is_some()),
+            ("--last-line", self.last_line.is_some()),
         ];
-        if !sources.into_iter().any(Source::is_table) {
-            job.ignore(&flags, "it is for tables, such as CSV files");
+        if !formats.iter().any(|format| format.is_tabular()) {
+            job.ignore(&of_rows, "it is for tables, such as CSV files");
+        }
+        if !formats.contains(&Format::Table) {
+            job.ignore(&of_text, "it is for tables of text, such as CSV files");
+        }
+        if !formats.contains(&Format::Libsvm) {
+            job.ignore(
+                &[("--zero-based", self.zero_based.is_some())],
+                "it is for LIBSVM files",
+            );
         }
     }
 
     fn reader(&self, job: &Job<'_>) -> Reader {
-        let reader = Reader::new().drop_missing(self.drop_missing);
+        let reader = Reader::new()
+            .drop_missing(self.drop_missing)
+            .missing(&self.missing);
         reader
             .given(self.skip_lines, Reader::skip_lines)
+            .given(self.last_line, Reader::last_line)
             .given(self.separator, Reader::separator)
             .given(self.decimal, Reader::decimal)
             .given(self.header, Reader::header)

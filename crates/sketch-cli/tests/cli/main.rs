@@ -2,6 +2,10 @@
 
 mod data;
 mod files;
+mod formats;
+mod inputs_kept;
+#[cfg(target_os = "linux")]
+mod limits;
 mod lord;
 mod low_rank;
 mod lstsq;

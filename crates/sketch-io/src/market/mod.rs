@@ -12,8 +12,8 @@ use entries::{Tally, parse_coordinates, parse_values};
 pub(crate) use write::write;
 
 use crate::error::counted;
-use crate::input::Outline;
 use crate::limits::Limits;
+use crate::outline::Outline;
 use crate::text::{Lines, after_last_line};
 use crate::triplets::{Assembly, duplicates_note};
 use crate::{Error, Loaded, Matrix, Note, Result, Scalar, ScalarType};

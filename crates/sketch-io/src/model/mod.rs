@@ -149,6 +149,10 @@ impl<T: Scalar> SavedModel<T> {
             .with_list("levels", Some(levels.collect()))
             .with_count("drop_first_level", schema.drops_first_level.into())
             .with_list("names", schema.column_names());
+        let arrays = match schema.zero_based {
+            Some(zero_based) => arrays.with_count("zero_based", zero_based.into()),
+            None => arrays,
+        };
         match &self.parts {
             ModelParts::Regression {
                 slopes,

@@ -136,6 +136,11 @@ impl ModelFile {
         }
         Ok(Schema {
             categories,
+            zero_based: self
+                .archive
+                .has("zero_based")
+                .then(|| self.flag("zero_based"))
+                .transpose()?,
             drops_first_level: self.flag("drop_first_level")?,
             ..Schema::numeric(counts.len(), names)
         })

@@ -66,6 +66,10 @@ impl Dtype {
         })
     }
 
+    pub(crate) fn is_native_i32(self) -> bool {
+        (self.class, self.bytes, self.is_swapped) == (Class::Signed, 4, false)
+    }
+
     pub(crate) fn scalar_type(self) -> ScalarType {
         let is_single = matches!(
             (self.class, self.bytes),

@@ -4,7 +4,7 @@ use std::io::Read;
 
 use super::{Class, Dtype};
 use crate::error::excerpt;
-use crate::input::Outline;
+use crate::outline::Outline;
 use crate::text::decode;
 use crate::{Error, Note, Result};
 

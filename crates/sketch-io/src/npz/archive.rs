@@ -164,10 +164,17 @@ impl Member<'_> {
     /// The next `count` entries.
     pub(super) fn next<T: Scalar>(&mut self, count: usize) -> Result<Vec<T>> {
         let mut entries = vec![T::default(); count];
-        self.header
-            .dtype
-            .read_into(&mut self.bytes, &mut entries, &mut self.scratch)?;
+        self.read_into(&mut entries)?;
         Ok(entries)
+    }
+
+    pub(super) fn read_into<T: Scalar>(&mut self, entries: &mut [T]) -> Result<()> {
+        // In runs, so that the checksum meets them in cache.
+        let (dtype, mut runs) = (
+            self.header.dtype,
+            entries.chunks_mut((512 << 10) / size_of::<T>()),
+        );
+        runs.try_for_each(|run| dtype.read_into(&mut self.bytes, run, &mut self.scratch))
     }
 
     /// Reads to the end, where the checksum is compared.

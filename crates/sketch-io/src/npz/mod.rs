@@ -13,9 +13,9 @@ pub use write::Arrays;
 pub(crate) use write::write_operator;
 
 use crate::error::{excerpt, listing};
-use crate::input::Outline;
 use crate::limits::Limits;
 use crate::npy::{Header, read_dense};
+use crate::outline::Outline;
 use crate::{Error, Loaded, Result, Scalar};
 
 pub(crate) enum NpzFile {

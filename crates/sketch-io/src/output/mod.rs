@@ -18,9 +18,11 @@ pub(crate) use blocks::for_each_dense_block;
 pub use pending::PendingFile;
 pub(crate) use pending::Sink;
 
+use crate::captions::{Captions, RowNames};
 use crate::format::extension;
-use crate::table::{self, Captions, RowNames};
-use crate::{Arrays, Error, Format, Result, Scalar, ScalarType, Separator, market, npy, npz};
+use crate::{
+    Arrays, Error, Format, Result, Scalar, ScalarType, Separator, market, npy, npz, parquet, table,
+};
 
 /// Writes a matrix in the format of the extension: all of it, or nothing.
 ///
@@ -41,8 +43,9 @@ pub fn write<A: Operator + ?Sized>(path: impl AsRef<Path>, matrix: &A) -> Result
 /// | `.npz` | as `arr_0` | as SciPy's CSR or CSC |
 /// | `.mtx`, `.mm` | `array` | `coordinate` |
 /// | `.csv`, `.tsv`, `.tab`, `.txt`, `.dat` | real only, with any names | filled in with zeros |
+/// | `.parquet`, with that feature | the same | filled in with zeros |
 ///
-/// Any but `.npz` may be followed by `.gz`.
+/// Any but `.npz` and `.parquet` may be followed by `.gz`.
 ///
 /// ```
 /// use sketch_io::{Output, ndarray::array};
@@ -72,10 +75,13 @@ impl Output {
     pub fn create(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let (extension, is_gzipped) = extension(path);
-        let format = Format::of_path(path).filter(|&format| !(is_gzipped && format == Format::Npz));
+        let format = Format::of_path(path).filter(|format| match format {
+            Format::Npz | Format::Parquet => !is_gzipped,
+            format => *format != Format::Libsvm,
+        });
         let format = format.ok_or_else(|| {
             Error::invalid_option(
-                "the name must end in .npy, .npz, .mtx, .csv, .tsv or .txt, to tell the format",
+                "the name must end in .npy, .npz, .mtx, .csv, .tsv, .txt or .parquet, to tell the format",
             )
             .in_file(path.display())
         })?;
@@ -84,8 +90,16 @@ impl Output {
             "tsv" | "tab" => Separator::Tab,
             _ => Separator::Blanks,
         };
+        let file = PendingFile::create(path)?;
+        if format == Format::Npz && file.is_pipe {
+            let message = "an .npz archive cannot be written to a pipe; write it to a file";
+            return Err(Error::unsupported(message).in_file(path.display()));
+        }
+        if format == Format::Parquet {
+            parquet::require_feature().map_err(|error| error.in_file(path.display()))?;
+        }
         Ok(Self {
-            file: PendingFile::create(path)?,
+            file,
             format,
             separator,
             is_gzipped,
@@ -126,7 +140,7 @@ impl Output {
     /// # Errors
     /// If they are complex and the file is a table.
     pub fn require_holds(&self, scalar_type: ScalarType) -> Result<()> {
-        match self.format == Format::Table && scalar_type.is_complex() {
+        match self.format.is_tabular() && scalar_type.is_complex() {
             true => {
                 Err(self.refusal("a table cannot hold complex numbers; write .npy, .npz or .mtx"))
             }
@@ -190,7 +204,8 @@ impl Output {
             Format::Npz => file.commit(&|out| npz::write_operator(out, a)),
             Format::Npy => compressed(file, is_gzipped, &|out| npy::write_operator(out, a)),
             Format::MatrixMarket => compressed(file, is_gzipped, &|out| market::write(out, a)),
-            Format::Table => compressed(file, is_gzipped, &|out| {
+            Format::Parquet => file.commit(&|out| parquet::write(out, a, &captions)),
+            Format::Table | Format::Libsvm => compressed(file, is_gzipped, &|out| {
                 table::write(out, a, separator, &captions)
             }),
         }

@@ -12,7 +12,7 @@ use crate::{Error, Result};
 ///
 /// The contents go to a temporary file in the same folder, which is flushed to the disk and then
 /// renamed. On Linux that file has no name while it is written, so not even a killed process leaves
-/// it behind. A symbolic link is followed, permissions are kept, and a pipe or device is written
+/// it behind. A symbolic link is followed, permissions and if possible the owner are kept, and a pipe or device is written
 /// directly.
 ///
 /// ```
@@ -30,6 +30,8 @@ pub struct PendingFile {
     pub(super) name: String,
     path: PathBuf,
     is_special: bool,
+    /// Such a one cannot go back to fill in a header.
+    pub(super) is_pipe: bool,
     /// Takes the finished file, if it is one of a batch.
     pub(super) batch: Option<Sender<Staged>>,
 }
@@ -46,6 +48,7 @@ impl PendingFile {
         match Self::check(path.as_ref()) {
             Ok((path, is_special)) => Ok(Self {
                 name,
+                is_pipe: is_special && is_pipe(&path),
                 path,
                 is_special,
                 batch: None,
@@ -79,7 +82,7 @@ impl PendingFile {
             Err(_) if path.to_string_lossy().ends_with(std::path::is_separator) => {
                 return Err(io::ErrorKind::IsADirectory.into());
             }
-            Err(_) => std::path::absolute(path)?,
+            Err(_) => end_of_links(path)?,
         };
         tempfile::tempfile_in(folder_of(&real))?;
         Ok((real, false))
@@ -98,6 +101,7 @@ impl PendingFile {
     fn replace(&self, contents: Contents<'_>) -> Result<()> {
         let complete = |file: &File| -> Result<()> {
             if let Ok(earlier) = fs::metadata(&self.path) {
+                keep_owner(file, &earlier);
                 // Some file systems have no permissions to set.
                 let _ = file.set_permissions(earlier.permissions());
             }
@@ -119,6 +123,37 @@ impl PendingFile {
         }
     }
 }
+
+/// Where a file that does not exist yet is to be. A loop of links has failed before this.
+fn end_of_links(path: &Path) -> io::Result<PathBuf> {
+    let mut path = std::path::absolute(path)?;
+    while let Ok(target) = fs::read_link(&path) {
+        path = folder_of(&path).join(target);
+    }
+    Ok(path)
+}
+
+#[cfg(unix)]
+fn is_pipe(path: &Path) -> bool {
+    use std::os::unix::fs::FileTypeExt;
+    fs::metadata(path).is_ok_and(|it| it.file_type().is_fifo() || it.file_type().is_socket())
+}
+
+#[cfg(not(unix))]
+fn is_pipe(_: &Path) -> bool {
+    true
+}
+
+/// Only root may give a file away, but anyone may give it one of their groups.
+#[cfg(unix)]
+fn keep_owner(file: &File, earlier: &fs::Metadata) {
+    use std::os::unix::fs::{MetadataExt, fchown};
+    let group = Some(earlier.gid());
+    let _ = fchown(file, Some(earlier.uid()), group).or_else(|_| fchown(file, None, group));
+}
+
+#[cfg(not(unix))]
+fn keep_owner(_: &File, _: &fs::Metadata) {}
 
 fn fill(file: &File, contents: Contents<'_>) -> Result<()> {
     let mut sink = Sink {

@@ -23,7 +23,7 @@ pub(crate) struct Wanted {
 }
 
 /// Their places in the file, from 0.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Selection {
     pub(crate) columns: Vec<usize>,
     pub(crate) target: Option<usize>,

@@ -20,7 +20,13 @@ pub(crate) fn narrow<T: Scalar>(
     let Some(selection) = wanted.resolve_numeric(names, width, limits)? else {
         return Ok(loaded);
     };
-    loaded.labels = Labels::of(&selection, names);
+    loaded.labels = Labels {
+        rows: loaded.labels.rows.clone(),
+        ..Labels::of(&selection, names)
+    };
+    if let Some(schema) = &mut loaded.schema {
+        schema.variables = selection.columns.len();
+    }
     let Selection {
         columns,
         target,
@@ -33,7 +39,8 @@ pub(crate) fn narrow<T: Scalar>(
             sparse.get(row, column).copied().unwrap_or_default()
         }),
     };
-    loaded.target = target.map(copy);
+    // A LIBSVM file has one of its own.
+    loaded.target = target.map(copy).or(loaded.target.take());
     loaded.weights = weights.map(|column| copy(column).mapv(|weight| weight.real_part().as_f64()));
     loaded.matrix = with_columns(loaded.matrix, &columns, limits)?;
     Ok(loaded)

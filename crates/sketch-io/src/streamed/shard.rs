@@ -1,28 +1,19 @@
 //! One file of a streamed matrix, which must not change while it is in use.
 
-use std::fs::{self, File, Metadata};
+use std::fs::{self, File};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
 
 use crate::npy::{Header, MAGIC, read_rows};
 use crate::source::Source;
-use crate::{Error, ErrorKind, Note, Result, Scalar};
+use crate::stamp::Stamp;
+use crate::{Error, Note, Result, Scalar};
 
 #[derive(Debug)]
 pub(super) struct Shard {
     path: PathBuf,
     pub(super) header: Header,
     stamp: Stamp,
-}
-
-/// What changes when a file does.
-#[derive(Debug, PartialEq, Eq)]
-struct Stamp {
-    length: u64,
-    modified: Option<SystemTime>,
-    #[cfg(unix)]
-    inode: u64,
 }
 
 impl Shard {
@@ -73,36 +64,9 @@ impl Shard {
     pub(super) fn read<T: Scalar>(&self, rows: Range<usize>, out: &mut [T]) -> Result<()> {
         let file = File::open(&self.path).map_err(Error::from);
         let outcome = file.and_then(|mut file| read_rows(&mut file, &self.header, rows, out));
-        self.require_unchanged()
+        self.stamp
+            .require_unchanged(&self.path)
             .and(outcome)
             .map_err(|error| error.in_file(self.path.display()))
-    }
-
-    fn require_unchanged(&self) -> Result<()> {
-        let change = match fs::metadata(&self.path).map(|metadata| Stamp::of(&metadata)) {
-            Ok(stamp) if stamp == self.stamp => return Ok(()),
-            Ok(stamp) if stamp.length < self.stamp.length => format!(
-                "cut short, from {} to {} bytes,",
-                self.stamp.length, stamp.length
-            ),
-            Ok(_) => "changed or replaced".to_owned(),
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound => "removed".to_owned(),
-            Err(error) => return Err(error.into()),
-        };
-        Err(Error::new(
-            ErrorKind::Changed,
-            format!("the file was {change} during the run"),
-        ))
-    }
-}
-
-impl Stamp {
-    fn of(metadata: &Metadata) -> Self {
-        Self {
-            length: metadata.len(),
-            modified: metadata.modified().ok(),
-            #[cfg(unix)]
-            inode: std::os::unix::fs::MetadataExt::ino(metadata),
-        }
     }
 }

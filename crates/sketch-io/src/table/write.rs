@@ -4,43 +4,20 @@ use std::io::Write;
 
 use sketch_core::{Operator, Real};
 
-use super::cells::Separator;
-use super::number::Content;
+use super::form::{Content, Separator, is_formula};
+use crate::captions::{Captions, RowNames};
 use crate::output::for_each_dense_block;
 use crate::text::push_number;
 use crate::{Error, Result, Scalar};
 
-/// The text around a table's numbers.
-#[derive(Debug, Default)]
-pub(crate) struct Captions {
-    pub(crate) columns: Option<Vec<String>>,
-    /// With their heading.
-    pub(crate) rows: Option<(String, RowNames)>,
-}
-
-#[derive(Debug)]
-pub(crate) enum RowNames {
-    Texts(Vec<String>),
-    Numbers(Vec<usize>),
-}
-
-impl RowNames {
-    fn len(&self) -> usize {
-        match self {
-            Self::Texts(texts) => texts.len(),
-            Self::Numbers(numbers) => numbers.len(),
+fn row_field(names: &RowNames, row: usize, separator: Separator) -> String {
+    match names {
+        RowNames::Numbers(numbers) => numbers[row].to_string(),
+        // No spreadsheet runs `-5`, and an apostrophe would keep it from matching its row.
+        RowNames::Texts(texts) if texts[row].parse().is_ok_and(f64::is_finite) => {
+            format!("\"{}\"", texts[row])
         }
-    }
-
-    fn field(&self, row: usize, separator: Separator) -> String {
-        match self {
-            Self::Numbers(numbers) => numbers[row].to_string(),
-            // No spreadsheet runs `-5`, and an apostrophe would keep it from matching its row.
-            Self::Texts(texts) if texts[row].parse().is_ok_and(f64::is_finite) => {
-                format!("\"{}\"", texts[row])
-            }
-            Self::Texts(texts) => field(&texts[row], separator),
-        }
+        RowNames::Texts(texts) => field(&texts[row], separator),
     }
 }
 
@@ -55,19 +32,6 @@ fn field(name: &str, separator: Separator) -> String {
     match needs_quotes {
         true => format!("\"{guard}{}\"", name.replace('"', "\"\"")),
         false => format!("{guard}{name}"),
-    }
-}
-
-/// Also true behind apostrophes, so that adding and removing one are inverses.
-fn is_formula(name: &str) -> bool {
-    let name = name.trim_start_matches('\'');
-    name.starts_with(['\t', '\r']) || name.trim_start().starts_with(['=', '+', '-', '@'])
-}
-
-pub(super) fn unguarded(name: String) -> String {
-    match name.strip_prefix('\'') {
-        Some(formula) if is_formula(formula) => formula.to_owned(),
-        _ => name,
     }
 }
 
@@ -88,8 +52,7 @@ pub(crate) fn write<T: Scalar>(
         .as_ref()
         .map(|(heading, names)| (heading, names))
         .unzip();
-    require_count("row", row_names.map(RowNames::len), rows)?;
-    require_count("column", captions.columns.as_ref().map(Vec::len), columns)?;
+    captions.require_shape((rows, columns))?;
     if let Some(names) = &captions.columns {
         let fields: Vec<_> = heading
             .into_iter()
@@ -103,7 +66,7 @@ pub(crate) fn write<T: Scalar>(
         )?;
     }
     let (mut row_names, mut line) = (
-        (0..rows).map_while(|row| Some(row_names?.field(row, separator))),
+        (0..rows).map_while(|row| Some(row_field(row_names?, row, separator))),
         Vec::new(),
     );
     for_each_dense_block(a, &mut |block| {
@@ -122,13 +85,4 @@ pub(crate) fn write<T: Scalar>(
         }
         Ok(())
     })
-}
-
-fn require_count(what: &str, names: Option<usize>, count: usize) -> Result<()> {
-    match names {
-        Some(given) if given != count => Err(Error::invalid_option(format!(
-            "there are {given} {what} names for {count} {what}s"
-        ))),
-        _ => Ok(()),
-    }
 }

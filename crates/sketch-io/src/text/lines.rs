@@ -195,9 +195,14 @@ impl Lines {
                 }
                 if length >= LONGEST_LINE {
                     let longest = size(LONGEST_LINE as u128);
-                    let message = format!(
-                        "the line is longer than {longest}, or opens a quote that is not closed"
-                    );
+                    let message = match memchr(b'\n', self.unused()) {
+                        Some(_) => {
+                            format!("the line opens a quote that is not closed within {longest}")
+                        }
+                        None => format!(
+                            "the line is longer than {longest}; save so wide a matrix as .npy"
+                        ),
+                    };
                     return Err(Error::too_large(message).at_line(self.next_line));
                 }
             }
@@ -259,4 +264,15 @@ pub(crate) fn after_last_line(text: &[u8]) -> Option<usize> {
 /// The first line of `text`, without its end.
 pub(crate) fn first_line(text: &[u8]) -> &[u8] {
     &text[..memchr(b'\n', text).unwrap_or(text.len())]
+}
+
+/// The lines of `text`, which starts with line `first`, up to line `last` if there is one.
+pub(crate) fn first_lines(text: &[u8], first: usize, last: Option<usize>) -> &[u8] {
+    match last.map(|last| last.checked_sub(first)) {
+        None => text,
+        Some(None) => &[],
+        Some(Some(more)) => memchr_iter(b'\n', text)
+            .nth(more)
+            .map_or(text, |end| &text[..=end]),
+    }
 }

@@ -1,6 +1,7 @@
-//! Files built by hand, independently of the crate's writers.
+//! Files built by hand or by other programs, independently of the crate's writers.
 
 use std::io::{Cursor, Write};
+use std::path::PathBuf;
 
 use sketch_io::ndarray::Array2;
 use sketch_io::{Error, ErrorKind, Loaded, Note, Reader, Result, Scalar};
@@ -132,4 +133,11 @@ pub(crate) fn assert_refused(outcome: Result<Loaded<f64>>, kind: ErrorKind, word
 /// The notes as a command line shows them, one on each line.
 pub(crate) fn notes_of<T: Scalar>(loaded: &Loaded<T>) -> String {
     Vec::from_iter(loaded.notes().iter().map(Note::with_flags)).join("\n")
+}
+
+/// A file that another program wrote.
+pub(crate) fn fixture(name: &str) -> PathBuf {
+    [env!("CARGO_MANIFEST_DIR"), "tests/io/fixtures", name]
+        .iter()
+        .collect()
 }

@@ -15,13 +15,13 @@ use sketch_io::ndarray::{Array2, Axis, concatenate, s};
 use sketch_io::{Complex64, DecimalMark, Products, Reader, Separator, StreamedMatrix};
 
 use crate::files::*;
-use crate::{market, numpy, table_forms};
+use crate::{libsvm, market, numpy, table_forms};
 
 const QUICK_CASES: u64 = 2000;
 const MEMORY: u64 = 1 << 20;
 const WORDS: &str = "\n~\r~\r\n~,~;~\t~|~ ~\"~\"\"~#~%~.~-~0~1~9~e~D+3~nan~inf~NA~Total~1,234~sep=;\n~\u{feff}~\u{a0}~−~é~\0~,,,~\
     4294967295~4294967296~18446744073709551615~9223372036854775807~1e999~-1~symmetric~hermitian~skew-symmetric~array~vector~\
-    pattern~complex~True~(~)~(0,~<c16~>f2~|b1~<U0~|O";
+    :~qid:~$~pattern~complex~True~(~)~(0,~<c16~>f2~|b1~<U0~|O";
 
 fn mutate(bytes: &mut Vec<u8>, rng: &mut Rng) {
     let words: Vec<_> = WORDS.split('~').collect();
@@ -237,5 +237,93 @@ fn numpy_files() {
         }
         std::fs::remove_file(path).unwrap();
         whole.is_some()
+    });
+}
+
+#[test]
+fn libsvm_files() {
+    let with_padding = |text: &str| [padded(text.as_bytes()), text.into()];
+    let seeds = Vec::from_iter(libsvm::SAMPLES.into_iter().flat_map(with_padding));
+    let (folder, reader) = (tempfile::tempdir().unwrap(), Reader::new().memory(MEMORY));
+    // By its name every mutant reaches this parser.
+    let path: &Path = &folder.path().join("input.svm");
+    fuzz(
+        |rng| mutant(&seeds, rng),
+        |bytes, rng| {
+            std::fs::write(path, bytes).unwrap();
+            let whole = whole_and_part(&reader, &|reader| reader.read(path), rng);
+            std::fs::remove_file(path).unwrap();
+            if let (Some(whole), Some(naive)) = (&whole, naive_libsvm(bytes)) {
+                let found = whole
+                    .iter()
+                    .map(|value| value.re)
+                    .filter(|value| *value != 0.0);
+                assert_eq!(Vec::from_iter(found), naive);
+            }
+            whole.is_some()
+        },
+    );
+}
+
+/// The values that are not zero, by row and index, if the text is plain enough to split.
+fn naive_libsvm(bytes: &[u8]) -> Option<Vec<f64>> {
+    let (text, mut values) = (
+        str::from_utf8(bytes)
+            .ok()
+            .filter(|text| !text.contains('\0'))?,
+        Vec::new(),
+    );
+    for line in text.trim_start_matches('\u{feff}').split(['\n', '\r']) {
+        let words = line.split('#').next()?.split_whitespace().skip(1);
+        let entry = |word: &str| {
+            let (index, value) = word.split_once(':')?;
+            Some((index.parse::<u32>().ok()?, value.parse::<f64>().ok()?))
+        };
+        let row: std::collections::BTreeMap<_, _> = words
+            .filter(|word| !word.starts_with("qid:"))
+            .map(entry)
+            .collect::<Option<_>>()?;
+        values.extend(row.into_values().filter(|value| *value != 0.0));
+    }
+    Some(values)
+}
+
+#[cfg(feature = "parquet")]
+#[test]
+fn parquet_files() {
+    use crate::parquet::{PLAIN, bytes};
+    let names = PLAIN.into_iter().chain([
+        "pyarrow-types",
+        "pandas-homes",
+        "pyarrow-int96",
+        "pyarrow-delta",
+    ]);
+    let seeds = Vec::from_iter(names.map(bytes));
+    // A change of length would only move the footer's offsets.
+    let make = |rng: &mut Rng| {
+        let mut bytes = seeds.choose(rng).unwrap().clone();
+        for _ in 0..rng.random_range(1..4) {
+            let (place, large) = (
+                rng.random_range(4..bytes.len() - 5),
+                [0xfe, 0xff, 0xff, 0xff, 0x07],
+            );
+            match rng.random_ratio(1, 4) {
+                true => bytes[place..place + 5].copy_from_slice(&large),
+                false => bytes[place] = rng.random(),
+            }
+        }
+        bytes
+    };
+    fuzz(make, |bytes, rng| {
+        let reader = Reader::new()
+            .memory(MEMORY)
+            .drop_missing(true)
+            .keep_labels(true);
+        let reader = if rng.random() {
+            reader.categorical(["1"])
+        } else {
+            reader
+        };
+        whole_and_part(&reader, &|reader| from_stream(reader, bytes), rng).is_some()
     });
 }

@@ -247,7 +247,8 @@ fn damaged_archives_are_refused() {
             "indptr",
         ),
         (scipy("csr", &[0, 1], &[0], &[1.0]), Malformed, "4 integers"),
-        (scipy("dia", &[0], &[0], &[1.0]), Unsupported, "tocsr"),
+        (scipy("lil", &[0], &[0], &[1.0]), Unsupported, "tocsr"),
+        (scipy("dia", &[0], &[0], &[1.0]), Malformed, "do not agree"),
     ] {
         assert_refused(
             from_file(&Reader::new(), "a.npz", npz(&members, false)),

@@ -226,6 +226,35 @@ fn links_and_permissions_are_kept() {
 
 #[cfg(unix)]
 #[test]
+fn a_link_is_followed_to_a_file_that_is_still_to_be() {
+    let folder = tempfile::tempdir().unwrap();
+    let link = folder.path().join("link.csv");
+    std::os::unix::fs::symlink("real", &link).unwrap();
+    write(&link, &array![[1.0]]).unwrap();
+    assert!(link.is_symlink());
+    assert_eq!(
+        fs::read_to_string(folder.path().join("real")).unwrap(),
+        "1.0\n"
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn the_owner_is_kept() {
+    use std::os::unix::fs::{MetadataExt, chown};
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("a.csv");
+    fs::write(&path, "earlier").unwrap();
+    // Only root can give the file to another.
+    let _ = chown(&path, Some(1234), Some(5678));
+    let owner = || fs::metadata(&path).map(|it| (it.uid(), it.gid())).unwrap();
+    let before = owner();
+    write(&path, &array![[1.0]]).unwrap();
+    assert_eq!(owner(), before);
+}
+
+#[cfg(unix)]
+#[test]
 fn a_closed_pipe_is_an_error() {
     let folder = tempfile::tempdir().unwrap();
     let more_than_a_pipe_holds =
@@ -239,6 +268,13 @@ fn a_closed_pipe_is_an_error() {
                 .unwrap()
                 .success()
         );
+        if name == "a.npz" {
+            assert_eq!(
+                Output::create(&path).unwrap_err().kind(),
+                ErrorKind::Unsupported
+            );
+            continue;
+        }
         let error = std::thread::scope(|scope| {
             scope.spawn(|| drop(fs::File::open(&path)));
             write(&path, &more_than_a_pipe_holds).unwrap_err()

@@ -57,10 +57,20 @@ impl<T: Scalar> PrincipalComponents<T> {
 
     /// The coordinates of the fitted rows, as a new `m × rank` matrix.
     pub fn scores(&self) -> Array2<T> {
+        scale_columns(to_row_major(self.svd.u()), &self.score_sizes())
+    }
+
+    /// The same in the memory of the SVD's `u`, and in its order of storage.
+    pub fn into_scores(self) -> Array2<T> {
+        let sizes = self.score_sizes();
+        scale_columns(self.svd.into_factors().into_parts().0, &sizes)
+    }
+
+    fn score_sizes(&self) -> Vec<f64> {
         let mut values = self.svd.factors().wide_values();
         let factors = values.iter_mut().zip(self.coordinates.whitening_factors());
         factors.for_each(|(value, factor)| *value *= factor);
-        scale_columns(to_row_major(self.svd.u()), &values)
+        values
     }
 
     /// The column whose units decide the result, if one does, with its share of the variance as far

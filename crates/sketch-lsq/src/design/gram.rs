@@ -13,7 +13,7 @@ use super::shift::Shift;
 use crate::plan::Sample;
 
 /// Terms that are summed between two reports of progress: a fraction of a second's work.
-const TERMS_PER_REPORT: usize = 1 << 35;
+const TERMS_PER_REPORT: u64 = 1 << 35;
 const SPARSE_ROWS_PER_REPORT: usize = 1 << 18;
 /// A sparse term costs as much as 60 dense ones, so a row that is denser than this is filled in,
 /// unless it is so short that filling would be most of the work.
@@ -41,7 +41,10 @@ impl<T: Scalar> Design<'_, T> {
         monitor: &Monitor,
     ) -> Result<Gram<T>> {
         let mut sums = Sums::new(self.dimensions(), b.ncols(), precision, budget)?;
-        let height = (TERMS_PER_REPORT / self.unknowns() / (self.unknowns() + b.ncols())).max(1024);
+        let terms_per_row = self.unknowns() as u64 * (self.unknowns() + b.ncols()) as u64;
+        let height = usize::try_from(TERMS_PER_REPORT / terms_per_row)
+            .unwrap_or(usize::MAX)
+            .max(1024);
         self.shifted.visit_unshifted(&mut |rows, block, shift| {
             let converted = as_csr(block);
             let block = converted

@@ -12,7 +12,7 @@ use crate::failure::Result;
 use crate::input::Facts;
 use crate::job::Job;
 use crate::report::{Report, json_columns};
-use crate::text::{counted, number, rough, short_table, significant};
+use crate::text::{counted, number, rough, short_table, shortened, significant};
 
 /// The summary shows the coefficients for this many right-hand sides.
 const MOST_TARGETS_SHOWN: usize = 5;
@@ -119,7 +119,11 @@ impl<'a, T: Scalar> Answer<'a, T> {
                 .for_each(|column| report.say(self.tests(inference, column)));
         } else {
             let mut header = vec!["coefficient".to_owned()];
-            header.extend(shown.clone().map(|column| self.target_name(column)));
+            header.extend(
+                shown
+                    .clone()
+                    .map(|column| shortened(&self.target_name(column))),
+            );
             report.say(short_table(&header, x.nrows(), &|row| {
                 let values = shown.clone().map(|column| number(x[[row, column]]));
                 [self.name(row)].into_iter().chain(values).collect()

@@ -8,7 +8,7 @@ use super::Lstsq;
 use super::answer::Answer;
 use crate::failure::Result;
 use crate::input::RowNames;
-use crate::job::{Job, require_holds};
+use crate::job::{Given, Job, require_holds};
 
 /// Checked before the work. Only the process that writes has any.
 pub(super) struct Outputs {
@@ -20,7 +20,7 @@ pub(super) struct Outputs {
 /// What [`beside_residuals`] gives, for all rows.
 pub(super) struct Fitted<T> {
     pub(super) values: Array2<T>,
-    pub(super) names: RowNames,
+    pub(super) names: Option<RowNames>,
 }
 
 /// The fitted values of each right-hand side, and then the residuals of each.
@@ -68,9 +68,8 @@ impl Outputs {
                     _ => format!("{word} {name}"),
                 })
             });
-            fitted
-                .names
-                .caption(output)
+            output
+                .given(fitted.names, |output, names| names.caption(output))
                 .column_names(headings)
                 .write(&fitted.values)?;
         }

@@ -9,7 +9,7 @@ use sketch_lsq::{Inference, Method};
 use super::answer::Answer;
 use crate::job::Job;
 use crate::report::{Report, json_columns};
-use crate::text::{counted, number, rough, short_table, significant, some_of};
+use crate::text::{counted, number, rough, short_table, shortened, significant, some_of};
 
 /// A smaller p is shown as below this, near which `f64` ends.
 const LEAST_P: f64 = 1e-300;
@@ -35,7 +35,7 @@ impl<T: Scalar> Answer<'_, T> {
         let x = self.fit.solution();
         let header = [
             "coefficient",
-            &self.target_name(column),
+            &shortened(&self.target_name(column)),
             "std. error",
             "t",
             "p",

@@ -6,7 +6,7 @@ use sketch_lowrank::PrincipalComponents;
 
 use crate::input::Facts;
 use crate::plot::{Panel, Scale};
-use crate::text::{number, padding, percent, printable, short_table};
+use crate::text::{number, padding, percent, printable, short_table, shortened};
 
 /// A component shows this many loadings, but none under this share of its largest.
 const LEADING_LOADINGS: usize = 3;
@@ -85,7 +85,7 @@ fn leading_loadings<T: Scalar>(component: ArrayView1<'_, T>, facts: &Facts) -> S
         .map_or(0.0, |(_, largest)| LEAST_LOADING * largest.abs());
     let shown = leading.iter().filter(|(_, value)| value.abs() >= least);
     let words: Vec<_> = shown
-        .map(|&(column, value)| format!("{} {value:.3}", facts.column_name(column)))
+        .map(|&(column, value)| format!("{} {value:.3}", shortened(&facts.column_name(column))))
         .collect();
     printable(&words.join(", "))
 }
@@ -93,7 +93,7 @@ fn leading_loadings<T: Scalar>(component: ArrayView1<'_, T>, facts: &Facts) -> S
 pub(super) fn advice((column, share): (usize, f64), facts: &Facts) -> String {
     format!(
         "{} alone has {} of the variance; if the columns' units differ, use --standardize",
-        printable(&facts.column_name(column)),
+        printable(&shortened(&facts.column_name(column))),
         percent(share)
     )
 }

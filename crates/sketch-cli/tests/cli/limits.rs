@@ -1,0 +1,48 @@
+//! Runs under the limits that a shell or a scheduler sets.
+
+use ndarray::Array2;
+
+use crate::sandbox::*;
+
+#[cfg(not(any(feature = "openblas-system", feature = "openblas-static")))]
+#[test]
+fn under_a_limit_on_the_address_space_a_run_ends_well_or_is_refused() {
+    let here = Sandbox::new();
+    let run = |mebibytes: u32, threads: u32| {
+        let job = "svd gallery:power-law:600x400 --rank 20 --json";
+        let script = format!(
+            "ulimit -v {}; exec \"$0\" {job} --threads {threads}",
+            mebibytes << 10
+        );
+        Run::from(
+            here.command_of("sh", "-c")
+                .args([&script, PROGRAM])
+                .output()
+                .unwrap(),
+        )
+    };
+    assert!(warns(&run(2048, 256).object(0), "ulimit"));
+    // What suffices depends on the processor's cache.
+    for mebibytes in [150, 200, 250, 300, 400, 700] {
+        let run = run(mebibytes, 2);
+        assert!(
+            run.code == Some(0) || run.code == Some(2) && run.err.contains("ulimit"),
+            "{mebibytes}: {run:?}"
+        );
+    }
+}
+
+#[test]
+fn the_scores_of_a_narrow_file_fit_within_the_memory_that_was_given() {
+    let here = Sandbox::new();
+    let a = Array2::from_shape_fn((4_000_000, 3), |(row, column)| {
+        (row * (column + 3) % (101 + column)) as f32
+    });
+    here.save("a.npy", &a);
+    for output in ["-o model.npz", "--scores scores.npy"] {
+        let report = here.json(&format!(
+            "pca a.npy --rank 3 --memory 60M --threads 2 {output}"
+        ));
+        assert!(!warns(&report, "the run took"), "{report}");
+    }
+}
