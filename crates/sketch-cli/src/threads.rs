@@ -97,6 +97,7 @@ impl Threads {
                 )
             });
             share_one_heap();
+            refuse_instead_of_aborting();
         }
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(count)
@@ -116,3 +117,29 @@ fn share_one_heap() {
 
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
 fn share_one_heap() {}
+
+/// A solver's own buffers can still use up the space, and then Rust aborts or faer panics. No file has its name yet.
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+fn refuse_instead_of_aborting() {
+    extern "C" fn refuse(_: libc::c_int) {
+        let message = "error: the run failed, most likely for want of the address space that ulimit leaves; raise the limit\n";
+        // SAFETY: both calls are allowed in a signal handler, and the pointer and length are one string's.
+        unsafe {
+            libc::write(libc::STDERR_FILENO, message.as_ptr().cast(), message.len());
+            libc::_exit(crate::REFUSED.into());
+        }
+    }
+    // SAFETY: the handler has the type that `signal` expects, and touches no state of the program.
+    unsafe { libc::signal(libc::SIGABRT, refuse as *const () as libc::sighandler_t) };
+    let print_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !sketch_io::is_catching_panics() {
+            print_panic(panic);
+            std::process::abort();
+        }
+    }));
+}
+
+#[cfg(not(target_os = "linux"))]
+fn refuse_instead_of_aborting() {}

@@ -77,6 +77,24 @@ impl<T: Scalar> Assembly<T> {
         Ok(())
     }
 
+    /// Of all entries at once.
+    pub(crate) fn of(
+        shape: (usize, usize),
+        rows: Vec<u32>,
+        columns: Vec<u32>,
+        values: Vec<T>,
+        limits: Limits,
+    ) -> Self {
+        Self {
+            shape,
+            limits,
+            stored: values.len(),
+            rows,
+            columns,
+            values,
+        }
+    }
+
     pub(crate) fn add(&mut self, run: Triplets<T>) -> Result<()> {
         let more = run.values.len();
         self.require_room(self.values.len() + more)?;
@@ -113,9 +131,10 @@ impl<T: Scalar> Assembly<T> {
         let mut starts = Vec::new();
         self.limits.grow(&mut starts, length)?;
         starts.resize(length, 0);
-        self.rows
-            .iter()
-            .for_each(|&row| starts[row as usize + 1] += 1);
+        // By runs, so that in sorted entries no count waits for the one before.
+        for run in self.rows.chunk_by(|above, below| above == below) {
+            starts[run[0] as usize + 1] += run.len();
+        }
         (1..length).for_each(|row| starts[row] += starts[row - 1]);
         Ok(starts)
     }

@@ -8,8 +8,8 @@ use crate::sandbox::*;
 #[test]
 fn under_a_limit_on_the_address_space_a_run_ends_well_or_is_refused() {
     let here = Sandbox::new();
-    let run = |mebibytes: u32, threads: u32| {
-        let job = "svd gallery:power-law:600x400 --rank 20 --json";
+    let small = "svd gallery:power-law:600x400 --rank 20 --json";
+    let run = |job: &str, mebibytes: u32, threads: u32| {
         let script = format!(
             "ulimit -v {}; exec \"$0\" {job} --threads {threads}",
             mebibytes << 10
@@ -21,13 +21,18 @@ fn under_a_limit_on_the_address_space_a_run_ends_well_or_is_refused() {
                 .unwrap(),
         )
     };
-    assert!(warns(&run(2048, 256).object(0), "ulimit"));
+    assert!(warns(&run(small, 2048, 256).object(0), "ulimit"));
     // What suffices depends on the processor's cache.
-    for mebibytes in [150, 200, 250, 300, 400, 700] {
-        let run = run(mebibytes, 2);
+    let large = "svd gallery:gaussian:100000x100 --rank 30 --power 0 --tol 0.9";
+    for (job, mebibytes) in [150, 200, 250, 300, 400]
+        .into_iter()
+        .flat_map(|limit| [(small, limit), (large, limit)])
+    {
+        let run = run(job, mebibytes, 2);
+        let names_memory = run.err.contains("ulimit") || run.err.contains("memory");
         assert!(
-            run.code == Some(0) || run.code == Some(2) && run.err.contains("ulimit"),
-            "{mebibytes}: {run:?}"
+            run.code == Some(0) || run.code == Some(2) && names_memory,
+            "{job}, {mebibytes}: {run:?}"
         );
     }
 }

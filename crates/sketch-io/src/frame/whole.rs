@@ -19,15 +19,7 @@ pub(crate) trait Pieces: Send {
     fn next_batch(&mut self) -> Result<Vec<Piece>>;
 
     /// Hands over all that are left.
-    fn for_each(&mut self, keep: &mut (dyn FnMut(Piece) -> Result<()> + Send)) -> Result<()> {
-        loop {
-            let batch = self.next_batch()?;
-            if batch.is_empty() {
-                return Ok(());
-            }
-            batch.into_iter().try_for_each(&mut *keep)?;
-        }
-    }
+    fn for_each(&mut self, keep: &mut (dyn FnMut(Piece) -> Result<()> + Send)) -> Result<()>;
 
     /// What was skipped or assumed so far, in a table that has these variables.
     fn notes(&self, schema: &Schema) -> Vec<Note>;
@@ -168,9 +160,12 @@ impl Frame {
             limits.grow(&mut values, rows.len() * columns)?;
             limits.grow(&mut beside, rows.len() * (length - variables))?;
             limits.grow(&mut codes, rows.len() * categories)?;
-            for row in rows {
-                values.extend(row[..columns].iter().map(|&value| T::from_f64(value)));
-                if length > variables || categories > 0 {
+            if length == columns && categories == 0 {
+                let all = &piece.values[start * length..][..rows.len() * length];
+                values.extend(all.iter().map(|&value| T::from_f64(value)));
+            } else {
+                for row in rows {
+                    values.extend(row[..columns].iter().map(|&value| T::from_f64(value)));
                     beside.extend(row[variables..].iter().copied());
                     codes.extend(choice.codes(row).take(categories));
                 }

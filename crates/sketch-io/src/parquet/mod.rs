@@ -9,6 +9,7 @@ mod rows;
 mod write;
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use self::column::{Column, Meaning};
@@ -25,7 +26,7 @@ use crate::source::Source;
 use crate::{Error, ErrorKind, Format, Note, Reader, Result, ScalarType, Schema};
 
 /// Entries that are decoded at a time, and the least rows over which a column's set-up is spread.
-const BATCH_ENTRIES: usize = 1 << 18;
+const BATCH_ENTRIES: usize = 1 << 16;
 const LEAST_BATCH: usize = 256;
 
 /// A column as the user sees it. A nested one has several leaves, of which this is the first.
@@ -48,6 +49,15 @@ struct ParquetRows {
     passed_in_part: usize,
     notes: Vec<Note>,
 }
+
+/// Some rows of a part, by column.
+struct Batch {
+    columns: Vec<Decoded>,
+    rows: Range<usize>,
+    path: Option<PathBuf>,
+}
+
+type Meanwhile<'a> = &'a mut (dyn FnMut(&Choice) -> Result<()> + Send);
 
 pub(crate) fn require_feature() -> Result<()> {
     Ok(())
@@ -74,6 +84,15 @@ pub(crate) fn open_folder(folder: &Path, options: &Reader) -> Result<Frame> {
         Ok::<_, Error>(rows.saturating_add(open_part(path, limits)?.rows()))
     })?;
     frame((part, Some(first)), later, rows, notes, options)
+}
+
+/// Each page is unpacked into a new buffer. glibc would return it to the system and fault it in again,
+/// which takes half of the time, but keeps twice the largest block that it has seen freed.
+fn keep_freed_pages() {
+    const BLOCK_BYTES: usize = 8 << 20;
+    let mut block = Vec::<u8>::new();
+    let _ = block.try_reserve_exact(BLOCK_BYTES);
+    drop(std::hint::black_box(block));
 }
 
 fn open_part(path: &Path, limits: Limits) -> Result<Part> {
@@ -115,6 +134,7 @@ fn frame(
     mut notes: Vec<Note>,
     options: &Reader,
 ) -> Result<Frame> {
+    keep_freed_pages();
     let fields = fields(&part.0);
     let (names, indices) = (
         fields.iter().map(|it| it.name.clone()).collect(),
@@ -273,37 +293,77 @@ impl ParquetRows {
         Ok(columns)
     }
 
-    fn next_piece(&mut self) -> Result<Option<Piece>> {
-        if !self.advance()? {
-            return Ok(None);
+    /// Decodes the next rows, while one thread does `meanwhile`.
+    fn next_decoded(&mut self, meanwhile: Meanwhile<'_>) -> Result<Option<Batch>> {
+        if !self
+            .advance()
+            .map_err(|error| in_part(error, &self.part.1))?
+        {
+            return meanwhile(&self.choice).map(|()| None);
         }
         let rows = (BATCH_ENTRIES / self.columns.len())
             .max(LEAST_BATCH)
             .min(self.left_in_group);
-        let decode = |(column, as_text): &mut (Column, bool)| match as_text {
-            true => column.texts(rows).map(Decoded::Texts),
-            false => column.numbers(rows).map(Decoded::Numbers),
+        let (choice, path) = (&self.choice, &self.part.1);
+        let mut tasks: Vec<Box<dyn FnOnce() -> Result<Option<Decoded>> + Send>> =
+            vec![Box::new(|| meanwhile(choice).map(|()| None))];
+        for (column, as_text) in &mut self.columns {
+            tasks.push(Box::new(move || {
+                let decoded = match as_text {
+                    true => column.texts(rows).map(Decoded::Texts),
+                    false => column.numbers(rows).map(Decoded::Numbers),
+                };
+                decoded.map(Some).map_err(|error| in_part(error, path))
+            }));
+        }
+        let decoded = sketch_dense::run_tasks(tasks, |task| task()).into_iter();
+        let batch = Batch {
+            columns: decoded
+                .filter_map(Result::transpose)
+                .collect::<Result<_>>()?,
+            rows: self.passed_in_part..self.passed_in_part + rows,
+            path: path.clone(),
         };
-        let decoded = sketch_dense::run_tasks(self.columns.iter_mut().collect(), decode);
-        let piece = piece(
-            decoded.into_iter().collect::<Result<_>>()?,
-            self.passed_in_part..self.passed_in_part + rows,
-            &self.choice,
-        )?;
-        (self.left_in_group, self.passed_in_part) =
-            (self.left_in_group - rows, self.passed_in_part + rows);
-        Ok(Some(piece))
+        (self.left_in_group, self.passed_in_part) = (self.left_in_group - rows, batch.rows.end);
+        Ok(Some(batch))
+    }
+}
+
+fn in_part(error: Error, path: &Option<PathBuf>) -> Error {
+    match path {
+        Some(path) => error.in_file(path.display()),
+        None => error,
+    }
+}
+
+impl Batch {
+    fn into_piece(self, choice: &Choice) -> Result<Piece> {
+        piece(self.columns, self.rows, choice).map_err(|error| in_part(error, &self.path))
     }
 }
 
 impl Pieces for ParquetRows {
     fn next_batch(&mut self) -> Result<Vec<Piece>> {
-        self.next_piece()
-            .map(Vec::from_iter)
-            .map_err(|error| match &self.part.1 {
-                Some(path) => error.in_file(path.display()),
-                None => error,
-            })
+        let batch = self.next_decoded(&mut |_| Ok(()))?;
+        batch
+            .into_iter()
+            .map(|batch| batch.into_piece(&self.choice))
+            .collect()
+    }
+
+    /// One thread turns a batch into rows and keeps them, while the others decode the next.
+    fn for_each(&mut self, keep: &mut (dyn FnMut(Piece) -> Result<()> + Send)) -> Result<()> {
+        let _awake = sketch_dense::Awake::for_this_call();
+        let mut last: Option<Batch> = None;
+        loop {
+            last = self.next_decoded(&mut |choice| {
+                last.take()
+                    .map_or(Ok(()), |batch| keep(batch.into_piece(choice)?))
+            })?;
+            if last.is_none() {
+                return Ok(());
+            }
+        }
     }
 
     fn notes(&self, _: &Schema) -> Vec<Note> {

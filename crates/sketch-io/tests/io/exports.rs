@@ -339,6 +339,18 @@ fn a_row_that_only_resembles_a_header_or_a_title_keeps_its_part() {
             (2, 4),
             4.5,
         ),
+        (
+            &dropping,
+            ",cost,cost,sales,sales\ndose,0.5,1.0,0.5,1.0\nfirm,,,,\nA,4,5,5,6\nB,5,9,4,3\n",
+            (2, 4),
+            4.,
+        ),
+        (
+            &dropping,
+            ",WT,WT,KO,KO\ng1,1.5,2.5,3.5,4.5\ng2,,,,\ng3,9.5,9.1,8.5,8.2\n",
+            (2, 4),
+            1.5,
+        ),
     ] {
         let found = dense(from_stream::<f64>(reader, text));
         assert_eq!((found.dim(), found[(0, 0)]), (shape, first), "{text}");

@@ -72,3 +72,14 @@ fn only_a_table_of_three_columns_holds_them() {
         "--drop-missing",
     );
 }
+
+#[test]
+fn ids_in_a_legacy_code_page_get_a_note() {
+    let (reader, text) = (Reader::new().triplets(true), b"u,f,r\n1,\xc4\xe0,2\n");
+    assert!(notes_of(&from_stream::<f64>(&reader, text).unwrap()).contains("--encoding"));
+    let told = from_stream::<f64>(&reader.encoding("cp1251"), text).unwrap();
+    assert_eq!(
+        (told.column_names().unwrap(), notes_of(&told)),
+        (&["Да".to_owned()][..], String::new())
+    );
+}

@@ -92,7 +92,7 @@ impl SparseArchive {
         let (outline, is_vector) = (self.outline, self.is_vector);
         let (matrix, duplicates) = match self.layout {
             Layout::Rare(layout) => rare::read(&mut self.archive, layout, outline, kept, limits)?,
-            Layout::Csr if kept.len() == outline.rows => self.read_in_place(limits)?,
+            _ if kept.len() == outline.rows => self.read_in_place(limits)?,
             _ => self.read_in_runs(kept, limits)?,
         };
         let mut loaded = Loaded::new(
@@ -104,80 +104,83 @@ impl SparseArchive {
         Ok(loaded)
     }
 
-    /// All of a CSR matrix. Its arrays go straight to where they stay, on a thread each.
+    /// For the compressed layouts: the number of lines, and their length. COO's lines are its rows.
+    fn lines(&self) -> (usize, usize) {
+        match self.layout {
+            Layout::Csc => (self.outline.columns, self.outline.rows),
+            _ => (self.outline.rows, self.outline.columns),
+        }
+    }
+
+    /// All of the matrix. Its arrays go straight to where they stay, on two threads.
     fn read_in_place<T: Scalar>(mut self, limits: Limits) -> Result<(SparseMatrix<T>, usize)> {
-        let Outline {
-            rows,
-            columns,
-            entries,
-            ..
-        } = self.outline;
-        let (entries, mut first, mut second) = (
-            entries.unwrap_or_default(),
-            self.archive.reopen()?,
-            self.archive.reopen()?,
+        let (layout, (lines, line_length)) = (self.layout, self.lines());
+        let (shape, entries) = (
+            (self.outline.rows, self.outline.columns),
+            self.outline.entries.unwrap_or_default(),
         );
-        let (mut pointers, mut inner) = (
-            first.indices("indptr", rows + 1)?,
-            second.indices("indices", entries)?,
-        );
+        let mut others = [self.archive.reopen()?, self.archive.reopen()?];
+        let [mut outer, mut inner] = pattern(&mut others, layout, lines, entries)?;
         let mut data = self.archive.numbers("data")?;
-        require_proportion(&[&pointers, &inner, &data], limits)?;
-        limits.require(entries as u128 * (size_of::<T>() as u128 + 4) + rows as u128 * 16)?;
+        require_proportion(&[&outer, &inner, &data], limits)?;
+        let listed = if layout == Layout::Csr { 0 } else { entries };
+        let pointers = if layout == Layout::Coo {
+            0
+        } else {
+            lines as u128
+        };
+        limits.require(
+            entries as u128 * (size_of::<T>() as u128 + 4) + listed as u128 * 4 + pointers * 16,
+        )?;
         let (mut places, mut values) = (indices(entries, limits)?, limits.zeroed::<T>(entries)?);
-        let mut starts = Vec::new();
+        let (mut starts, mut line_numbers) = (Vec::new(), indices(listed, limits)?);
         let read_values = || data.read_into(&mut values).and_then(|()| data.finish());
         let read_pattern = || {
-            starts = next_indices(&mut pointers, rows + 1, entries + 1, "pointer")?;
-            if starts[0] != 0 || starts[rows] != entries || !starts.is_sorted() {
-                return Err(bad_pointers());
+            if layout == Layout::Coo {
+                read_places(&mut outer, &mut line_numbers, lines)?;
+            } else {
+                starts = next_indices(&mut outer, lines + 1, entries + 1, "pointer")?;
+                if starts[0] != 0 || starts[lines] != entries || !starts.is_sorted() {
+                    return Err(bad_pointers());
+                }
             }
-            read_places(&mut inner, &mut places, columns)?;
-            [pointers, inner].into_iter().try_for_each(Member::finish)
+            if layout == Layout::Csc {
+                (0..)
+                    .zip(starts.windows(2))
+                    .for_each(|(line, ends)| line_numbers[ends[0]..ends[1]].fill(line));
+            }
+            read_places(&mut inner, &mut places, line_length)?;
+            [outer, inner].into_iter().try_for_each(Member::finish)
         };
         let tasks: Vec<Box<dyn FnOnce() -> Result<()> + Send>> =
             vec![Box::new(read_values), Box::new(read_pattern)];
         sketch_dense::run_tasks(tasks, |task| task())
             .into_iter()
             .collect::<Result<()>>()?;
-        compressed_rows((rows, columns), starts, places, values)
+        match layout {
+            Layout::Csr => compressed_rows(shape, starts, places, values),
+            Layout::Csc => Assembly::of(shape, places, line_numbers, values, limits).finish(),
+            _ => Assembly::of(shape, line_numbers, places, values, limits).finish(),
+        }
     }
 
+    /// Some rows, with no more than those in memory.
     fn read_in_runs<T: Scalar>(
         mut self,
         kept: Range<usize>,
         limits: Limits,
     ) -> Result<(SparseMatrix<T>, usize)> {
-        let Outline {
-            rows,
-            columns,
-            entries,
-            ..
-        } = self.outline;
-        let (layout, entries) = (self.layout, entries.unwrap_or_default());
-        let (mut first, mut second) = (self.archive.reopen()?, self.archive.reopen()?);
-        let (lines, line_length) = if layout == Layout::Csc {
-            (columns, rows)
-        } else {
-            (rows, columns)
-        };
-        let (outer, mut inner) = match layout {
-            Layout::Coo => (
-                first.indices("row", entries)?,
-                second.indices("col", entries)?,
-            ),
-            _ => (
-                first.indices("indptr", lines + 1)?,
-                second.indices("indices", entries)?,
-            ),
-        };
+        let (layout, (lines, line_length)) = (self.layout, self.lines());
+        let (columns, entries) = (
+            self.outline.columns,
+            self.outline.entries.unwrap_or_default(),
+        );
+        let mut others = [self.archive.reopen()?, self.archive.reopen()?];
+        let [outer, mut inner] = pattern(&mut others, layout, lines, entries)?;
         let mut data = self.archive.numbers("data")?;
         require_proportion(&[&outer, &inner, &data], limits)?;
         let mut outer = LineNumbers::new(outer, layout, lines, entries)?;
         let mut assembly = Assembly::new((kept.len(), columns), entries, limits)?;
-        if kept.len() == rows {
-            assembly.expect(entries)?;
-        }
         for start in (0..entries).step_by(RUN) {
             let count = RUN.min(entries - start);
             let places = outer.next(count)?.into_iter().zip(next_indices(
@@ -203,6 +206,25 @@ impl SparseArchive {
         [inner, data].into_iter().try_for_each(Member::finish)?;
         assembly.finish()
     }
+}
+
+/// The arrays that tell each entry's line, and its place in that line.
+fn pattern(
+    [first, second]: &mut [Archive; 2],
+    layout: Layout,
+    lines: usize,
+    entries: usize,
+) -> Result<[Member<'_>; 2]> {
+    Ok(match layout {
+        Layout::Coo => [
+            first.indices("row", entries)?,
+            second.indices("col", entries)?,
+        ],
+        _ => [
+            first.indices("indptr", lines + 1)?,
+            second.indices("indices", entries)?,
+        ],
+    })
 }
 
 /// Fills `places` with integers that are each below `limit`.

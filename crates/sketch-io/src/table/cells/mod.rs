@@ -100,6 +100,11 @@ impl Pieces for TextRows {
                 )));
             }
         }
+        notes.extend(
+            plan.has_legacy_text
+                .get()
+                .map(|()| form::legacy_note("some labels or levels")),
+        );
         notes.extend(texts::doubtful_levels(schema).filter(|_| !plan.choice.drops_missing));
         notes
     }

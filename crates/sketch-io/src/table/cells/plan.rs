@@ -34,6 +34,8 @@ pub(super) struct Plan {
     pub(super) has_text: Vec<bool>,
     /// The percent or currency sign that each has shown.
     pub(super) signs: Vec<OnceLock<char>>,
+    /// Set once a level or label is not UTF-8.
+    pub(super) has_legacy_text: OnceLock<()>,
     /// Where the data start in the sample's text, and the lines of the file from and to which they go.
     pub(super) start: usize,
     pub(super) first_line: usize,
@@ -109,6 +111,7 @@ impl Plan {
             roles,
             has_text: (0..layout.width).map(has_text).collect(),
             signs: vec![OnceLock::new(); layout.width],
+            has_legacy_text: OnceLock::new(),
             start,
             first_line: first.line - count_lines(&sample.text[start..first.place]),
             last_line: options.last_line,

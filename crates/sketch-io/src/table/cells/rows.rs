@@ -89,12 +89,13 @@ impl Plan {
         levels: &mut [Cell<'c>],
     ) -> Result<(usize, bool)> {
         let (text, separator) = (&chunk.bytes[..], self.dialect.separator);
+        let marks = &self.choice.missing_numbers[..];
         let (mut place, mut column, mut is_whole) = (start, 0, true);
         loop {
             let role = self.roles.get(column).copied().unwrap_or(Role::Blank);
             let after = if let Role::Value(slot) = role
                 && let Some((value, after)) = self.plain_number(text, place)
-                && !self.choice.missing_numbers.contains(&value)
+                && (marks.is_empty() || !marks.contains(&value))
             {
                 row[slot] = value;
                 after

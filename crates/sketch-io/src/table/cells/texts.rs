@@ -55,6 +55,13 @@ impl Plan {
         Ok(true)
     }
 
+    fn text(&self, cell: Cell<'_>) -> String {
+        if str::from_utf8(cell.bytes).is_err() {
+            self.has_legacy_text.get_or_init(|| ());
+        }
+        cell.text()
+    }
+
     fn is_missing(&self, category: usize, cell: Cell<'_>) -> bool {
         let level = cell.text();
         let is_known = self.choice.known_level(category, &level).is_some();
@@ -71,7 +78,7 @@ impl Plan {
         cell: Cell<'_>,
         line: impl Fn() -> usize,
     ) -> Result<String> {
-        let (level, selection) = (cell.text(), &self.choice.selection);
+        let (level, selection) = (self.text(cell), &self.choice.selection);
         let column = selection.columns[selection.categorical[category]];
         let missing = || self.bad_cell(cell, Content::Missing, column, line());
         let found = if self.is_marked_missing(&level) {
@@ -95,7 +102,7 @@ impl Plan {
         for &column in &self.choice.label_columns {
             let place = (0..column)
                 .try_fold(start, |place, _| Some(separator.cell(text, place)?.1.place))?;
-            let part = unguarded(separator.cell(text, place)?.0.text());
+            let part = unguarded(self.text(separator.cell(text, place)?.0));
             label = Some(match label {
                 Some(before) => format!("{before} {part}"),
                 None => part,

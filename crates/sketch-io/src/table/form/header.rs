@@ -233,17 +233,21 @@ impl<'a> Layout<'a> {
     /// write the index's name in a row of its own. Returns the lower levels, and all of those rows.
     fn find_lower_levels(&self, records: &[Record<'_>]) -> Option<(usize, usize)> {
         let (header, below) = records.split_first()?;
-        let is_level = |record: &Record<'_>| {
-            self.fits(record) && record.width() == self.width && !record.has_fractions()
-        };
-        let levels = below
+        let is_full = |record: &&Record<'_>| self.fits(record) && record.width() == self.width;
+        let full = below
             .iter()
             .take(MOST_LOWER_LEVELS)
-            .take_while(|record| is_level(record))
+            .take_while(is_full)
             .count();
-        let next = below
-            .get(levels)
-            .filter(|_| levels > 0 && header.is_blank(0))?;
+        if full == 0 || below.len() == 1 || !header.is_blank(0) {
+            return None;
+        }
+        let names_index = below.get(full).is_some_and(|next| {
+            let is_name =
+                |column: usize| !self.is_numeric[column] || next.content(column) == Content::Text;
+            next.width() < self.width && !next.is_blank(0) && (0..next.width()).all(is_name)
+        });
+        let levels = if names_index { full } else { 1 };
         let rows = &records[..=levels];
         let columns = Vec::from_iter((0..self.width).filter(|&column| !header.is_blank(column)));
         // Whether two columns have the same cells in these rows.
@@ -257,19 +261,18 @@ impl<'a> Layout<'a> {
             BTreeSet::from_iter(columns.iter().map(name)).len() < columns.len()
         };
         let (is_grouped, is_words) = (repeats(&rows[..1]), self.tally(&rows[1]).0 == 0);
-        let names_index = next.width() < self.width
-            && !next.is_blank(0)
-            && (0..next.width())
-                .all(|column| !self.is_numeric[column] || next.content(column) == Content::Text);
+        let (is_crossed, is_whole) = (
+            repeats(&rows[levels..]),
+            !rows[1..].iter().any(Record::has_fractions),
+        );
         let is_set_apart = || {
-            levels == 1
-                && !rows[1].content(0).is_number()
-                && (is_words || repeats(&rows[1..]))
-                && below[levels..].iter().all(Record::has_fractions)
+            !rows[1].content(0).is_number()
+                && is_whole
+                && below[1..].iter().all(Record::has_fractions)
         };
         let is_header = match names_index {
-            true => is_grouped || is_words,
-            false => is_grouped && is_set_apart(),
+            true => is_words && is_whole || is_grouped && (is_whole || is_crossed),
+            false => is_grouped && (is_words || is_crossed) && is_set_apart(),
         };
         (is_header && !repeats(rows)).then_some((levels, levels + usize::from(names_index)))
     }

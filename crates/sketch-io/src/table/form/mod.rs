@@ -24,7 +24,7 @@ pub(crate) use dialect::{After, Cell, Dialect};
 pub(crate) use doubts::{thousands_or_decimals, weigh};
 pub(crate) use dress::undressed;
 pub(crate) use layout::Layout;
-pub(crate) use names::{is_formula, names, preamble_notes, unguarded};
+pub(crate) use names::{is_formula, legacy_note, names, preamble_notes, unguarded};
 pub use number::DecimalMark;
 pub(crate) use number::{Content, Convention};
 pub(crate) use preface::{

@@ -76,13 +76,7 @@ pub(crate) fn names(
             .iter()
             .any(|cell| str::from_utf8(cell.bytes).is_err())
     {
-        let doubt =
-            Error::ambiguous("the column names are not UTF-8, and were read as Windows-1252");
-        notes.push(Note::of_doubt(&doubt.remedy(
-            "encoding",
-            "",
-            "if they look garbled",
-        )));
+        notes.push(legacy_note("the column names"));
     }
     let corner = layout.is_header_short.then(String::new);
     let names = corner
@@ -107,6 +101,13 @@ pub(crate) fn names(
         )));
     }
     names
+}
+
+pub(crate) fn legacy_note(texts: &str) -> Note {
+    let doubt = Error::ambiguous(format!(
+        "{texts} are not UTF-8, and were read as Windows-1252"
+    ));
+    Note::of_doubt(&doubt.remedy("encoding", "", "if they look garbled"))
 }
 
 /// Also true behind apostrophes, so that adding and removing one are inverses.
