@@ -118,7 +118,7 @@ fn share_one_heap() {
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
 fn share_one_heap() {}
 
-/// A solver's own buffers can still use up the space, and then Rust aborts or faer panics. No file has its name yet.
+/// A solver's own buffers can still use up the space, and an allocation then aborts or panics. No file has its name yet.
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
 fn refuse_instead_of_aborting() {

@@ -35,8 +35,7 @@ pub(crate) fn is_recognised(lines: &mut Lines, options: &Reader) -> Result<bool>
     }
     let is_entry = |word: &[u8]| {
         let is_padded = matches!(word, [b'0', b'0'..=b'9', ..]);
-        word.starts_with(b"qid:")
-            || !is_padded && entry(word, 0).is_some_and(|(.., end)| end == word.len())
+        is_query(word) || !is_padded && entry(word, 0).is_some_and(|(.., end)| end == word.len())
     };
     let (mut most, mut is_all_times) = (0, true);
     for line in lines
@@ -66,6 +65,12 @@ pub(crate) fn is_recognised(lines: &mut Lines, options: &Reader) -> Result<bool>
             .as_ref()
             .is_some_and(|model| model.zero_based.is_some());
     Ok(most > 0 && (is_expected || !is_all_times))
+}
+
+/// Like `qid:7`, which groups the rows for ranking.
+fn is_query(word: &[u8]) -> bool {
+    word.strip_prefix(b"qid:")
+        .is_some_and(|id| !id.is_empty() && id.iter().all(u8::is_ascii_digit))
 }
 
 /// The finite number at `place`, and its end.
@@ -125,9 +130,7 @@ fn parse<T: Scalar>(chunk: &Chunk) -> Result<Rows<T>> {
                     .extend(std::mem::take(&mut is_in_row).then_some(rows.values.len()));
                 place += 1;
             }
-            b'q' if is_in_row && text[place..].starts_with(b"qid:") => {
-                place += word_at(place).len()
-            }
+            b'q' if is_in_row && is_query(word_at(place)) => place += word_at(place).len(),
             _ if is_in_row => {
                 let found = entry(text, place).filter(|&(.., end)| ends_word(end));
                 let (index, value, end) = found.ok_or_else(|| fault(place, false))?;

@@ -97,6 +97,7 @@ fn a_false_or_cut_file_is_refused_within_little_memory() {
     for (text, kind, words) in [
         ("1 1:2\n1 3", Malformed, "a colon"),
         ("1 1:2\n1 3:1e", Malformed, "a colon"),
+        ("1 qid:1\u{a0}2:3 4:5\n", Malformed, "a colon"),
         ("1 1:nan\n", Malformed, "finite"),
         ("1 -1:2\n", Malformed, "an index"),
         ("1 4294967296:2\n", Malformed, "an index"),
