@@ -3,6 +3,7 @@
 mod bench;
 mod chart;
 mod package;
+mod python;
 mod repro;
 mod workspace;
 
@@ -20,6 +21,8 @@ enum Task {
     Repro(repro::Args),
     /// Check that the last commit works as packages, as a git dependency and when installed.
     Package,
+    /// Build the Python wheel, install it in a fresh environment, and test it.
+    Python(python::Args),
 }
 
 fn main() -> anyhow::Result<()> {
@@ -28,5 +31,6 @@ fn main() -> anyhow::Result<()> {
         Task::Chart => chart::run(),
         Task::Repro(args) => repro::run(args),
         Task::Package => package::run(),
+        Task::Python(args) => python::run(args),
     }
 }

@@ -2,7 +2,7 @@
 //! checkout. It checks the last commit, so the working tree must be clean.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
@@ -12,11 +12,24 @@ use crate::workspace::{self, root};
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 const CONSUMER: &str = include_str!("../consumer/main.rs");
 const CONSUMED: [&str; 2] = ["sketch-lsq", "sketch-lowrank"];
+/// Of the members of `crates`, this one is published as a wheel.
+const PYTHON: &str = "sketch-python";
+/// Settings of cargo that keep a build quick.
+pub(crate) const UNOPTIMISED: [&str; 4] = [
+    "profile.dev.opt-level=0",
+    "profile.dev.package.sketch-dense.opt-level=0",
+    "profile.dev.package.sketch-core.opt-level=0",
+    "profile.dev.debug=false",
+];
+
+pub(crate) fn build_directory() -> PathBuf {
+    workspace::target_directory().join("package-check")
+}
 
 pub(crate) fn run() -> Result<()> {
     let outside = tempfile::tempdir()?;
     let url = format!("file://{}", root().display());
-    let build = &workspace::target_directory().join("package-check");
+    let build = &build_directory();
 
     println!("Packaging every published crate");
     let unpacked = outside.path().join("unpacked");
@@ -68,10 +81,21 @@ pub(crate) fn run() -> Result<()> {
 fn unpack_packages(folder: &Path, build: &Path) -> Result<Vec<String>> {
     let mut package = cargo(root(), build);
     package.args(["package", "--locked", "--no-verify", "--workspace"]);
-    workspace::run(package.args(["--exclude", "xtask", "--exclude", "sketch-benches"]))?;
+    workspace::run(package.args([
+        "--exclude",
+        "xtask",
+        "--exclude",
+        "sketch-benches",
+        "--exclude",
+        PYTHON,
+    ]))?;
     fs::create_dir_all(folder)?;
-    let unpack = |entry: std::io::Result<fs::DirEntry>| {
-        let name = entry?.file_name().to_string_lossy().into_owned();
+    let mut names = Vec::new();
+    for entry in fs::read_dir(root().join("crates"))? {
+        names.push(entry?.file_name().to_string_lossy().into_owned());
+    }
+    names.retain(|name| name != PYTHON);
+    for name in &names {
         let archive = build.join(format!("package/{name}-{VERSION}.crate"));
         workspace::run(
             Command::new("tar")
@@ -85,9 +109,8 @@ fn unpack_packages(folder: &Path, build: &Path) -> Result<Vec<String>> {
                 .is_file(),
             "{name} was packaged without its licence"
         );
-        Ok(name)
-    };
-    fs::read_dir(root().join("crates"))?.map(unpack).collect()
+    }
+    Ok(names)
 }
 
 /// Cargo with one unoptimised build directory for all of the checks, which keeps them quick.
@@ -95,11 +118,7 @@ fn cargo(folder: &Path, build: &Path) -> Command {
     let mut cargo = workspace::cargo();
     cargo.current_dir(folder).env("CARGO_TARGET_DIR", build);
     cargo.env("CARGO_INCREMENTAL", "0");
-    let profiles = ["dev", "dev.package.sketch-dense", "dev.package.sketch-core"];
-    for setting in profiles.map(|profile| format!("profile.{profile}.opt-level=0")) {
-        cargo.args(["--config", &setting]);
-    }
-    cargo.args(["--config", "profile.dev.debug=false"]);
+    cargo.args(UNOPTIMISED.iter().flat_map(|setting| ["--config", setting]));
     cargo
 }
 

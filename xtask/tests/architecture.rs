@@ -14,7 +14,8 @@ fn packages() -> Vec<Value> {
         .output()
         .unwrap();
     let metadata: Value = serde_json::from_slice(&output.stdout).unwrap();
-    let is_published = |package: &&Value| package["publish"].is_null();
+    let is_published =
+        |package: &&Value| package["publish"].is_null() || package["name"] == "sketch-python";
     metadata["packages"]
         .as_array()
         .unwrap()
@@ -72,6 +73,8 @@ fn each_heavy_dependency_stays_in_one_crate() {
         ("rustfft", "sketch-trig"),
         ("zip", "sketch-io"),
         ("mpi", "sketch-mpi"),
+        ("pyo3", "sketch-python"),
+        ("parquet", "sketch-io"),
         ("clap", "sketch-cli"),
         ("plotters", "sketch-cli"),
     ];
@@ -90,7 +93,10 @@ fn each_heavy_dependency_stays_in_one_crate() {
 
 #[test]
 fn each_published_crate_forwards_the_backends_and_has_a_front_page() {
-    for package in packages() {
+    for package in packages()
+        .iter()
+        .filter(|package| package["publish"].is_null())
+    {
         let name = &package["name"];
         for feature in ["openblas-static", "openblas-system"] {
             assert!(

@@ -1,0 +1,110 @@
+"""Fast least squares, truncated SVD and PCA, each with an estimate of its error.
+
+A matrix is a NumPy array, a SciPy sparse array or ``LinearOperator``, or anything that
+``numpy.asarray`` takes. The estimators for scikit-learn are in `sketchla.sklearn`.
+
+Every solver takes these:
+
+seed : int
+    The seed of every random draw. It gives the same draws as in Rust.
+threads : int, optional
+    By default `get_num_threads`.
+progress : bool
+    Whether to show a bar on standard error.
+
+Examples
+--------
+>>> import sketchla
+>>> fit = sketchla.lstsq([[1.0], [2.0], [3.0]], [3.0, 5.0, 7.0], intercept=True)
+>>> print(fit.x.round(9), round(fit.intercept, 9), fit.converged)
+[2.] 1.0 True
+"""
+
+from ._balance import Balanced, balance
+from ._eigen import Eigenpairs, eigh, nystrom
+from ._estimates import DiagonalEstimate, TraceEstimate, diagonal, trace
+from ._least_squares import Fit, RidgePath, lstsq, ridge_path
+from ._lord import LowRankPlusDiagonal, lord
+from ._pca import PrincipalComponents, pca
+from ._results import ConvergenceWarning, Result
+from ._skeleton import CurFactors, InterpolativeFactors, cur, interpolative
+from ._sketches import (
+    Composed,
+    CountSketch,
+    Explicit,
+    Family,
+    Gaussian,
+    Haar,
+    Rademacher,
+    RowSampling,
+    Sketch,
+    SparseIid,
+    SparseSign,
+    Srct,
+    Srft,
+    Srht,
+    Srst,
+    Uniform,
+    UnitPhase,
+)
+from ._sketchla import VERSION as _VERSION
+from ._svd import Svd, svd
+from ._theory import Prediction, plan, predict_error
+from ._threads import get_num_threads, set_num_threads
+
+__version__: str = _VERSION
+
+__all__ = [
+    "Balanced",
+    "Composed",
+    "ConvergenceWarning",
+    "CountSketch",
+    "CurFactors",
+    "DiagonalEstimate",
+    "Eigenpairs",
+    "Explicit",
+    "Family",
+    "Fit",
+    "Gaussian",
+    "Haar",
+    "InterpolativeFactors",
+    "LowRankPlusDiagonal",
+    "Prediction",
+    "PrincipalComponents",
+    "Rademacher",
+    "Result",
+    "RidgePath",
+    "RowSampling",
+    "Sketch",
+    "SparseIid",
+    "SparseSign",
+    "Srct",
+    "Srft",
+    "Srht",
+    "Srst",
+    "Svd",
+    "TraceEstimate",
+    "Uniform",
+    "UnitPhase",
+    "balance",
+    "cur",
+    "diagonal",
+    "eigh",
+    "get_num_threads",
+    "interpolative",
+    "lord",
+    "lstsq",
+    "nystrom",
+    "pca",
+    "plan",
+    "predict_error",
+    "ridge_path",
+    "set_num_threads",
+    "svd",
+    "trace",
+]
+
+# A pickle names its class's module, and the private ones may move.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__

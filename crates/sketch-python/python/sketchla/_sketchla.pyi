@@ -1,0 +1,23 @@
+from typing import Any, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+VERSION: str
+
+@final
+class Compressed:
+    @property
+    def shape(self) -> tuple[int, int]: ...
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+@final
+class Drawn: ...
+
+def compressed(
+    is_csr: bool, shape: tuple[int, int], indptr: NDArray[Any], indices: NDArray[Any], data: NDArray[Any]
+) -> Compressed | None: ...
+def run(task: str, code: str, arguments: dict[str, Any]) -> dict[str, Any]: ...
+def get_num_threads() -> int: ...
+def set_num_threads(threads: int | None) -> None: ...

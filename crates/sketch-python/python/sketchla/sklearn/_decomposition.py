@@ -1,0 +1,180 @@
+"""PCA and the truncated SVD."""
+
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from sklearn import decomposition
+from sklearn.decomposition._pca import _infer_dimension
+from sklearn.utils.validation import check_is_fitted
+
+from .._calls import call
+from .._inputs import Array, matrix
+from .._least_squares import predict
+from .._pca import pca, through_model
+from .._svd import svd
+from ._base import Estimator, seed_of
+
+# Up to this side scikit-learn's PCA is exact, and so being exact costs little.
+_SMALL_SIDE = 500
+# Shares of the variance that are this close differ only by rounding.
+_TIE = 1e-14
+
+
+def _options(estimator: Any, X: Any) -> dict[str, Any]:
+    method = "exact" if max(X.shape) <= _SMALL_SIDE else "auto"
+    return {"method": method, "tol": estimator.tol or None, "seed": seed_of(estimator.random_state)}
+
+
+def _flip_signs(components: Array, scores: Array) -> None:
+    """Make each component's largest entry positive, as scikit-learn does."""
+    largest = np.take_along_axis(components, np.abs(components).argmax(axis=1)[:, None], axis=1)
+    if (largest < 0).any():
+        signs = np.copysign(np.ones_like(largest), largest)
+        components *= signs
+        scores *= signs.T
+
+
+def _total_variance(X: Any) -> float:
+    """Return the sum of the columns' variances, over ``n``."""
+    operand = matrix(X)
+    return float(np.sum(call("centred_norms", operand.dtype, a=operand)["result"] ** 2) / operand.shape[0])
+
+
+class PCA(Estimator, decomposition.PCA):
+    """Principal component analysis, as `sklearn.decomposition.PCA`.
+
+    ``svd_solver``, ``iterated_power``, ``n_oversamples``, ``power_iteration_normalizer`` and ``copy`` have no
+    effect. A ``tol`` above zero is the relative error of each singular value, in place of 1e-3.
+
+    Attributes
+    ----------
+    converged_ : bool
+        Whether the tolerance was met.
+    value_error_ : float
+        An estimate of the worst singular value's relative error.
+    vector_angles_ : ndarray of shape (n_components,)
+        An estimate of the angle between each component and the true one, in radians.
+
+    Examples
+    --------
+    >>> from sketchla.sklearn import PCA
+    >>> model = PCA(1).fit([[3, 0], [-3, 0], [0, 1], [0, -1]])
+    >>> model.explained_variance_ratio_.round(9), model.converged_
+    (array([0.9]), True)
+    """
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the model to the rows of `X`."""
+        self._fit_scores(X)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit the model, and return the scores of the same rows."""
+        return self._whitened(self._fit_scores(X))
+
+    def transform(self, X: Any) -> Any:
+        """Return the scores of the rows of `X`."""
+        check_is_fitted(self)
+        rows = matrix(self._samples(X, reset=False), name="X")
+        dtype = np.promote_types(rows.dtype, self.components_.dtype)
+        if len(self.components_) == 0:
+            return np.empty((rows.shape[0], 0), dtype)
+        scores = through_model(
+            "transform",
+            rows,
+            components=self.components_,
+            mean=self.mean_,
+            mean_remainder=self._remainder(rows.dtype),
+        )
+        return self._whitened(scores.astype(dtype, copy=False))
+
+    def _remainder(self, dtype: Any) -> Array:
+        """Return what rounding the mean to this type leaves of it."""
+        remainder: Array = (self.mean_ - self.mean_.astype(dtype)) + self._mean_remainder
+        return remainder
+
+    def _whitened(self, scores: Array) -> Array:
+        if self.whiten:
+            scores /= np.maximum(np.sqrt(self.explained_variance_), np.finfo(scores.dtype).eps)
+        return scores
+
+    def _goal(self, shape: tuple[int, int]) -> dict[str, Any]:
+        wanted, most = self.n_components, min(shape)
+        if wanted == "mle" and shape[0] < shape[1]:
+            raise ValueError("n_components='mle' is only supported if n_samples >= n_features")
+        if wanted is None or wanted == "mle":
+            return {"rank": most}
+        if not isinstance(wanted, Integral):
+            # scikit-learn must pass the share, and we only reach it.
+            return {"variance": min(float(wanted) + _TIE, np.nextafter(1, 0))}
+        if int(wanted) > most:
+            raise ValueError(f"n_components={wanted} must be between 0 and min(n_samples, n_features)={most}")
+        return {"rank": max(int(wanted), 1)}
+
+    def _fit_scores(self, X: Any) -> Array:
+        self._validate_params()
+        X = self._samples(X, reset=True, ensure_min_samples=2)
+        found = pca(X, **self._goal(X.shape), **_options(self, X))
+        variances, ratios = found.explained_variance, found.explained_variance_ratio
+        rank = 0 if self.n_components == 0 else found.rank
+        if self.n_components == "mle":
+            rank = int(_infer_dimension(variances, X.shape[0]))
+        _flip_signs(found.components, found.scores)
+        self.n_samples_, self.n_components_ = X.shape[0], rank
+        self.mean_, self._mean_remainder = found.mean, found.mean_remainder
+        self.components_ = np.ascontiguousarray(found.components[:rank])
+        self.singular_values_ = found.singular_values[:rank]
+        self.explained_variance_, self.explained_variance_ratio_ = variances[:rank], ratios[:rank]
+        total = variances[0] / ratios[0] if ratios[0] > 0 else variances[0]
+        unexplained = total * found.relative_error**2 + variances[rank:].sum()
+        self.noise_variance_ = unexplained / (min(X.shape) - rank) if rank < min(X.shape) else 0.0
+        self.converged_, self.value_error_ = found.converged, found.value_error
+        self.vector_angles_ = found.vector_angles[:rank]
+        return found.scores[:, :rank]
+
+
+class TruncatedSVD(Estimator, decomposition.TruncatedSVD):
+    """The truncated SVD, as `sklearn.decomposition.TruncatedSVD`.
+
+    ``algorithm``, ``n_iter``, ``n_oversamples`` and ``power_iteration_normalizer`` have no effect. ``tol``,
+    ``converged_``, ``value_error_`` and ``vector_angles_`` are as in `PCA`.
+
+    Examples
+    --------
+    >>> from sketchla.sklearn import TruncatedSVD
+    >>> TruncatedSVD(2).fit(np.diag([1.0, 5.0, 3.0])).singular_values_.round(9)
+    array([5., 3.])
+    """
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the model to the rows of `X`."""
+        self._fit_scores(X)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit the model, and return the coordinates of the same rows."""
+        return self._fit_scores(X)
+
+    def transform(self, X: Any) -> Any:
+        """Return the coordinates of the rows of `X`."""
+        check_is_fitted(self)
+        scores = predict(self._samples(X, reset=False), self.components_.T, 0)
+        return scores.astype(np.promote_types(scores.dtype, self.components_.dtype), copy=False)
+
+    def _fit_scores(self, X: Any) -> Array:
+        self._validate_params()
+        X = self._samples(X, reset=True, ensure_min_features=2)
+        if self.n_components > X.shape[1]:
+            raise ValueError(f"n_components({self.n_components}) must be <= n_features({X.shape[1]}).")
+        found = svd(X, min(self.n_components, X.shape[0]), **_options(self, X))
+        scores = found.u
+        scores *= found.s
+        _flip_signs(found.vh, scores)
+        self.components_, self.singular_values_ = np.ascontiguousarray(found.vh), found.s
+        self.explained_variance_ = scores.var(axis=0)
+        total = _total_variance(X)
+        self.explained_variance_ratio_ = self.explained_variance_ / (total or 1.0)
+        self.converged_, self.value_error_ = found.converged, found.value_error
+        self.vector_angles_ = found.vector_angles
+        return scores

@@ -1,0 +1,45 @@
+//! The native half of the Python package `sketchla`. The Python half converts the inputs and names the
+//! results; each task here reads its arguments, calls one library function and lists what it found.
+#![cfg(feature = "extension")]
+
+mod arguments;
+mod compressed;
+mod errors;
+mod family;
+mod matrix;
+mod pools;
+mod record;
+mod supervisor;
+mod tasks;
+
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use sketch_core::{Complex32, Complex64};
+
+use crate::arguments::Arguments;
+
+/// Runs the task of this name in the scalar type that has this NumPy code.
+#[pyfunction]
+fn run<'py>(task: &str, code: char, arguments: Bound<'py, PyDict>) -> PyResult<Bound<'py, PyDict>> {
+    let arguments = Arguments::new(arguments);
+    match code {
+        'f' => tasks::run::<f32>(task, &arguments),
+        'F' => tasks::run::<Complex32>(task, &arguments),
+        'D' => tasks::run::<Complex64>(task, &arguments),
+        _ => tasks::run::<f64>(task, &arguments),
+    }
+}
+
+#[pymodule]
+mod _sketchla {
+    #[pymodule_export]
+    use super::{
+        compressed::{Compressed, compressed},
+        pools::{get_num_threads, set_num_threads},
+        run,
+        tasks::Drawn,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

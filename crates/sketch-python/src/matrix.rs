@@ -1,0 +1,83 @@
+//! The matrix of a task, as an operator.
+
+use ndarray::{Array2, ArrayView2};
+use numpy::{Element, IntoPyArray, PyReadonlyArray2, PyUntypedArray};
+use pyo3::prelude::*;
+use sketch_core::{
+    Complex32, Complex64, Error, FnOperator, Operator, Result, Scalar, SparseView, Storage,
+};
+
+use crate::arguments::Arguments;
+use crate::compressed::Compressed;
+use crate::supervisor::Caller;
+
+/// A scalar type that NumPy has too.
+pub(crate) trait Entry: Scalar<Real: Element> + Element {}
+
+impl Entry for f32 {}
+impl Entry for f64 {}
+impl Entry for Complex32 {}
+impl Entry for Complex64 {}
+
+/// The argument `a`. It may go into the job of [`Arguments::run`], and nowhere else.
+pub(crate) enum Matrix<T: 'static> {
+    Stored(Storage<'static, T>),
+    /// Its method `product` is called for each block.
+    Free((usize, usize), Caller),
+}
+
+impl<T: Entry> Matrix<T> {
+    #[allow(unsafe_code)]
+    pub(crate) fn of(arguments: &Arguments<'_>) -> PyResult<Self> {
+        let a: Bound<'_, PyAny> = arguments.get("a")?;
+        if a.is_instance_of::<PyUntypedArray>() {
+            return Ok(Self::Stored(Storage::Dense(arguments.array("a")?)));
+        }
+        let Ok(sparse) = a.cast::<Compressed>() else {
+            return Ok(Self::Free(
+                a.getattr("shape")?.extract()?,
+                arguments.caller(),
+            ));
+        };
+        let view = sparse.get().view::<T>(a.py())?;
+        // A solver may make a dense factor of a matrix with few entries.
+        arguments.count(view.dim().0.saturating_mul(view.dim().1));
+        // SAFETY: the arguments hold the matrix, and a job holds the arguments.
+        let view =
+            unsafe { std::mem::transmute::<SparseView<'_, T>, SparseView<'static, T>>(view) };
+        Ok(Self::Stored(Storage::Sparse(view)))
+    }
+
+    pub(crate) fn operator(self) -> Box<dyn Operator<Elem = T>> {
+        match self {
+            Self::Stored(storage) => Box::new(storage),
+            Self::Free(shape, caller) => {
+                let other = caller.clone();
+                Box::new(FnOperator::new(
+                    shape,
+                    move |block| product(&caller, block, false),
+                    move |block| product(&other, block, true),
+                ))
+            }
+        }
+    }
+}
+
+/// The callback gets a copy, since it may keep or change it.
+fn product<T: Entry>(
+    caller: &Caller,
+    block: ArrayView2<'_, T>,
+    is_adjoint: bool,
+) -> Result<Array2<T>> {
+    let block = block.to_owned();
+    let product = caller.ask(move |arguments| {
+        let block = block.into_pyarray(arguments.py());
+        let product = arguments
+            .as_any()
+            .get_item("a")?
+            .call_method1("product", (block, is_adjoint))?;
+        let product: Option<PyReadonlyArray2<'_, T>> = product.extract()?;
+        Ok(product.map(|product| product.as_array().to_owned()))
+    })?;
+    product.ok_or(Error::NoAdjoint)
+}

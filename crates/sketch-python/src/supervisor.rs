@@ -1,0 +1,159 @@
+//! The calling thread, while a job runs in a pool. It alone touches the interpreter: it answers the
+//! job's callbacks, shows its progress and listens for Ctrl-C.
+
+use std::ops::ControlFlow;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use sketch_core::{Error, Monitor, Progress, Result};
+
+use crate::errors::exception;
+use crate::pools;
+use crate::record::Record;
+
+/// Between looks at the signals and the progress.
+const TICK: Duration = Duration::from_millis(50);
+/// A cancelled job stops after its present step. If that takes longer, it is left to end by itself.
+const GRACE: Duration = Duration::from_millis(300);
+
+pub(crate) type Job = Box<dyn FnOnce() -> Result<Record> + Send>;
+type Request = Box<dyn FnOnce(&Bound<'_, PyDict>) + Send>;
+
+enum Message {
+    Request(Request),
+    /// With the arguments, which kept the job's arrays alive.
+    Done(PyResult<Record>, Py<PyDict>),
+}
+
+#[derive(Default)]
+struct Status {
+    is_cancelled: AtomicBool,
+    latest: Mutex<Option<Progress>>,
+}
+
+pub(crate) struct Supervisor {
+    status: Arc<Status>,
+    sender: Sender<Message>,
+    /// The lock only lets it be used while the interpreter's is released.
+    messages: Mutex<Receiver<Message>>,
+}
+
+/// A job's line to the calling thread.
+#[derive(Clone)]
+pub(crate) struct Caller(Sender<Message>);
+
+impl Caller {
+    /// `request` is given the call's arguments.
+    pub(crate) fn ask<R: Send + 'static>(
+        &self,
+        request: impl FnOnce(&Bound<'_, PyDict>) -> PyResult<R> + Send + 'static,
+    ) -> Result<R> {
+        let (reply, answer) = channel();
+        // If the caller has left, the request is dropped, and `reply` with it.
+        let _ = self.0.send(Message::Request(Box::new(move |arguments| {
+            drop(reply.send(request(arguments)))
+        })));
+        answer
+            .recv()
+            .map_err(|_| Error::Cancelled)?
+            .map_err(Error::operator)
+    }
+}
+
+impl Supervisor {
+    pub(crate) fn new() -> Self {
+        let (sender, messages) = channel();
+        Self {
+            status: Arc::default(),
+            sender,
+            messages: Mutex::new(messages),
+        }
+    }
+
+    pub(crate) fn caller(&self) -> Caller {
+        Caller(self.sender.clone())
+    }
+
+    pub(crate) fn monitor(&self) -> Monitor {
+        let status = self.status.clone();
+        Monitor::new(move |progress: &Progress| {
+            *status.latest.lock().unwrap_or_else(PoisonError::into_inner) = Some(*progress);
+            match status.is_cancelled.load(Ordering::Relaxed) {
+                true => ControlFlow::Break(()),
+                false => ControlFlow::Continue(()),
+            }
+        })
+    }
+
+    pub(crate) fn run(
+        &self,
+        job: Job,
+        arguments: &Bound<'_, PyDict>,
+        threads: usize,
+        bar: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<Record> {
+        let py = arguments.py();
+        let (pool, sender, owner) = (
+            pools::borrow(py, threads)?,
+            self.sender.clone(),
+            arguments.clone().unbind(),
+        );
+        pool.spawn(move || drop(sender.send(Message::Done(outcome(job), owner))));
+        loop {
+            match self.next(py, TICK) {
+                Some(Message::Done(outcome, owner)) => {
+                    owner.drop_ref(py);
+                    pools::give_back(py, pool);
+                    return self.show(bar).and(outcome);
+                }
+                Some(Message::Request(request)) => request(arguments),
+                None => {}
+            }
+            if let Err(raised) = py.check_signals().and_then(|()| self.show(bar)) {
+                self.cancel(py);
+                return Err(raised);
+            }
+        }
+    }
+
+    fn next(&self, py: Python<'_>, wait: Duration) -> Option<Message> {
+        py.detach(|| self.messages.lock().ok()?.recv_timeout(wait).ok())
+    }
+
+    fn show(&self, bar: Option<&Bound<'_, PyAny>>) -> PyResult<()> {
+        let latest = self
+            .status
+            .latest
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take();
+        bar.zip(latest).map_or(Ok(()), |(bar, now)| {
+            bar.call1((now.stage(), now.step(), now.total(), now.error()))
+                .map(drop)
+        })
+    }
+
+    fn cancel(&self, py: Python<'_>) {
+        self.status.is_cancelled.store(true, Ordering::Relaxed);
+        let end = Instant::now() + GRACE;
+        while let Some(Message::Request(_)) =
+            self.next(py, end.saturating_duration_since(Instant::now()))
+        {}
+    }
+}
+
+/// Runs the job on this thread.
+pub(crate) fn outcome(job: Job) -> PyResult<Record> {
+    match catch_unwind(AssertUnwindSafe(job)) {
+        Ok(outcome) => outcome.map_err(exception),
+        Err(_) => Err(PyRuntimeError::new_err(
+            "sketchla has a bug: it panicked, and printed where",
+        )),
+    }
+}
