@@ -129,6 +129,13 @@ impl<'py> Arguments<'py> {
         self.object(name)?.map(|_| self.array(name)).transpose()
     }
 
+    /// A number of steps. Enough of them make any job long, so it must be open to Ctrl-C.
+    pub(crate) fn steps(&self, name: &str) -> PyResult<Option<usize>> {
+        let steps = self.optional(name)?;
+        self.count(steps.map_or(0, |_| FEW_ENTRIES));
+        Ok(steps)
+    }
+
     /// Adds to the size of the job.
     pub(crate) fn count(&self, entries: usize) {
         self.entries.update(|sum| sum.saturating_add(entries));

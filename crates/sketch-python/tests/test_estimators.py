@@ -144,3 +144,8 @@ def test_the_pickles_of_format_1_open():
         assert_allclose(
             getattr(stored, method)(X), getattr(namesake(type(stored))().fit(X, Y), method)(X), atol=1e-9
         )
+
+
+def test_an_offset_in_single_precision_leaves_the_variances_right(rng):
+    x = rng.normal(size=(200_000, 3)).astype(np.float32) + 1000
+    assert_allclose(TruncatedSVD(3).fit(x).explained_variance_ratio_, 1 / 3, rtol=0.05)

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 import sketchla
@@ -158,3 +159,14 @@ def test_results_pickle_and_print_briefly(rng):
         stored = pickle.dumps(result)
         np.testing.assert_equal(vars(pickle.loads(stored)), vars(result))
         assert b"sketchla._" not in stored and len(repr(result)) < 250
+
+
+def test_single_precision_rows_cost_a_wider_target_or_model_no_digits(rng):
+    a = normal(rng, (300_000, 4), np.float32)
+    fit = sketchla.lstsq(a, a @ [1.0, 2, 3, 4] + 1.7e9, intercept=True)
+    assert_allclose(fit.x, [1, 2, 3, 4], rtol=1e-5)
+    assert_allclose(fit.intercept, 1.7e9, rtol=1e-12)
+    far = a + np.float32(1e6)
+    wide = sketchla.lstsq(far[:100].astype(float), a[:100, 0], intercept=True)
+    for rows in far, sparse.csr_array(far):
+        assert_allclose(wide.predict(rows), far.astype(float) @ wide.x + wide.intercept, atol=1e-8)

@@ -16,7 +16,7 @@ import sketchla
 A = np.random.default_rng(0).normal(size=(20_000, 30))
 TOP = np.linalg.svd(A, compute_uv=False)[0]
 # Without an interrupt, it would take hours.
-ENDLESS = "sketchla.svd(np.random.default_rng(0).normal(size=(2000, 300)), 5, power=10**6, max_passes=10**7)"
+ENDLESS = "sketchla.svd(np.random.default_rng(0).normal(size=(60, 30)), 5, power=10**9)"
 posix = pytest.mark.skipif(os.name != "posix", reason="it needs fork and signals")
 
 
@@ -65,12 +65,14 @@ def test_a_callback_runs_on_the_calling_thread_and_may_call_a_solver():
     assert callers == {threading.get_ident()}
 
 
-def test_threadpoolctl_sees_and_limits_the_pool():
+def test_threadpoolctl_sees_and_limits_the_pool(monkeypatch):
     before = sketchla.get_num_threads()
     with threadpool_limits(limits=1):
         assert [it["num_threads"] for it in threadpool_info() if it["user_api"] == "sketchla"] == [1]
         assert sketchla.get_num_threads() == 1
     assert sketchla.get_num_threads() == before
+    monkeypatch.setenv("OMP_NUM_THREADS", "7")
+    assert sketchla.get_num_threads() == 7
 
 
 @pytest.mark.skipif(not os.path.exists("/proc/self/task"), reason="it reads /proc")

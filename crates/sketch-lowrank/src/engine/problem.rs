@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use ndarray::{Array2, ArrayRef2};
+use sketch_core::memory::require_room;
 use sketch_core::{
     Error, Kind, Operator, Products, Progress, Result, RowShare, Scalar, SeededRng, Sketch,
     check_adjoint, require,
@@ -55,6 +56,9 @@ impl<'a, T: Scalar> Problem<'a, T> {
         settings: &'a Settings<T>,
     ) -> Result<Self> {
         require::non_empty(a.total_dimensions())?;
+        // A sparse matrix can be far longer than its storage.
+        let (rows, columns) = a.dimensions();
+        require_room::<f64>("a vector along the matrix", rows.max(columns), 1)?;
         let is_nowhere = |is_here: bool| {
             a.share()
                 .total(f64::from(is_here))

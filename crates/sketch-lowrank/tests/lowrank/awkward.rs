@@ -261,3 +261,16 @@ fn an_inexact_adjoint_counts_in_the_estimate() {
     let top = Svd::rank(3).power(30).compute(&operator).unwrap();
     assert!(top.converged() && value_error(top.singular_values(), &values) <= top.value_error());
 }
+
+#[test]
+fn a_sparse_matrix_longer_than_any_memory_is_too_large() {
+    let a = sketch_lowrank::sprs::CsMat::new((2, 1 << 50), vec![0, 1, 1], vec![5], vec![1.0_f64]);
+    assert!(matches!(
+        sketch_lowrank::svd(&a, 1),
+        Err(Error::TooLarge { .. })
+    ));
+    assert!(matches!(
+        sketch_lowrank::pca(&a.transpose_view(), 1),
+        Err(Error::TooLarge { .. })
+    ));
+}

@@ -1,5 +1,6 @@
 """The user's matrices in the forms that the native half borrows."""
 
+from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -23,6 +24,8 @@ Array: TypeAlias = NDArray[Any]
 DType: TypeAlias = np.dtype[Any]
 
 F32, F64, C64, C128 = (np.dtype(code) for code in "fdFD")
+# A block that is widened takes 8 MiB, and is still worth the threads.
+_BLOCK_ENTRIES = 1 << 20
 
 
 def working_type(dtype: DType, name: str) -> DType:
@@ -60,13 +63,24 @@ def dense(values: Any, name: str) -> Array:
 
 
 def _of_frame(frame: Any, name: str) -> Any:
-    """Convert a pandas frame of mixed types itself, since NumPy would make an object of each entry."""
-    if not hasattr(frame, "iloc") or all(isinstance(it, np.dtype) and it.kind in "fc" for it in frame.dtypes):
+    """Refuse dates and text, which NumPy would turn into numbers, and make no object of each entry."""
+    is_pandas = hasattr(frame, "iloc")
+    if not is_pandas and not hasattr(frame, "dtypes"):
         return frame
-    if others := [column for column, it in frame.dtypes.items() if it.kind not in "fiubcO"]:
+
+    def is_number(dtype: Any) -> bool:
+        if is_pandas:
+            return dtype.kind in "fiubc" or dtype == np.dtype(object)
+        return not hasattr(dtype, "is_numeric") or dtype.is_numeric() or str(dtype) == "Boolean"
+
+    types = list(frame.dtypes)
+    if others := [column for column, it in zip(frame.columns, types, strict=True) if not is_number(it)]:
         raise TypeError(f"{name} must hold numbers, but its columns {others} do not")
+    if not is_pandas or all(isinstance(it, np.dtype) and it.kind in "fc" for it in types):
+        return frame
+    common = np.result_type(*(working_type(getattr(it, "numpy_dtype", it), name) for it in types))
     try:
-        return frame.to_numpy(C128 if any(it.kind == "c" for it in frame.dtypes) else F64, na_value=np.nan)
+        return frame.to_numpy(common, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name} must hold numbers: {error}") from None
 
@@ -135,6 +149,18 @@ def matrix(a: Any, *, field: DType = F32, hermitian: bool = False, name: str = "
     array = dense(a, name)
     _require_two_axes(array.shape, name)
     return array.astype(with_field(array.dtype, field)) if field.kind == "c" != array.dtype.kind else array
+
+
+def by_rows(a: Any, model: DType, apply: Callable[[Matrix], Array]) -> Array:
+    """Apply a model to the rows of `a`. Narrower rows are widened, since to round it could cost every digit."""
+    rows = matrix(a, field=model)
+    dtype = np.promote_types(rows.dtype, model)
+    if dtype == rows.dtype or isinstance(rows, Callbacks):
+        return apply(rows)
+    if isinstance(rows, Compressed):
+        return apply(_sparse(a, dtype, "a"))
+    blocks = np.array_split(rows, 1 + rows.size // _BLOCK_ENTRIES)
+    return np.concatenate([apply(block.astype(dtype)) for block in blocks])
 
 
 def _require_two_axes(shape: tuple[int, ...], name: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._calls import call
-from ._inputs import Array, Matrix, MatrixLike, as_columns, dense, matrix, reals
+from ._inputs import Array, Matrix, MatrixLike, as_columns, by_rows, dense, matrix, reals
 from ._results import Result, warn_of_miss
 from ._sketches import Family
 
@@ -62,26 +62,32 @@ class Fit(Result):
     p_values: Array | None = field(default=None, repr=False)
 
     def predict(self, a: MatrixLike, *, threads: int | None = None) -> Array:
-        """Return ``a @ x + intercept``, in the precision of `a`."""
+        """Return ``a @ x + intercept``."""
         return predict(a, self.x, self.intercept, threads)
 
 
 def predict(a: Any, x: Array, intercept: Any, threads: int | None = None) -> Array:
     """Return ``a @ x + intercept``."""
-    rows = matrix(a, field=x.dtype)
-    slopes = as_columns(dense(x, "x"), "x", rows.dtype)
-    intercepts = np.broadcast_to(np.asarray(intercept, rows.dtype), slopes.shape[1:])
-    result: Array = call("predict", rows.dtype, a=rows, x=slopes, intercept=intercepts, threads=threads)[
-        "result"
-    ]
-    return result[:, 0] if x.ndim == 1 else result
+    x = dense(x, "x")
+
+    def apply(rows: Matrix) -> Array:
+        slopes = as_columns(x, "x", rows.dtype)
+        intercepts = np.broadcast_to(np.asarray(intercept, rows.dtype), slopes.shape[1:])
+        found = call("predict", rows.dtype, a=rows, x=slopes, intercept=intercepts, threads=threads)
+        result: Array = found["result"]
+        return result[:, 0] if x.ndim == 1 else result
+
+    return by_rows(a, x.dtype, apply)
 
 
-def _problem(a: Any, b: Any, weights: Any) -> tuple[Matrix, Array, Array | None, bool]:
-    """Return the three inputs for the native half, and whether `b` is a vector."""
-    b = dense(b, "b")
-    a = matrix(a, field=b.dtype)
-    return a, as_columns(b, "b", a.dtype), None if weights is None else reals(weights, "weights"), b.ndim == 1
+def _problem(a: Any, b: Array, weights: Any, may_shift: bool) -> tuple[Matrix, Array, Array | None, Any]:
+    """Return the three inputs for the native half, and any shift that was taken off `b`."""
+    a, shift = matrix(a, field=b.dtype), None
+    # An offset would use up the digits of the narrower type.
+    if may_shift and b.size and b.ndim and np.promote_types(a.dtype, b.dtype) != a.dtype:
+        shift = np.nan_to_num(b.mean(axis=0), posinf=0, neginf=0)
+        b = b - shift
+    return a, as_columns(b, "b", a.dtype), None if weights is None else reals(weights, "weights"), shift
 
 
 def lstsq(
@@ -153,7 +159,8 @@ def lstsq(
     >>> fit.backward_error < 1e-15
     True
     """
-    design, targets, row_weights, is_vector = _problem(a, b, weights)
+    b = dense(b, "b")
+    design, targets, row_weights, shift = _problem(a, b, weights, intercept and not standard_errors)
     if isinstance(ridge, str):
         if ridge != "auto" or norm != 2:
             raise ValueError(f"ridge must be a number, or 'auto' with the norm 2, but it is {ridge!r}")
@@ -189,7 +196,9 @@ def lstsq(
         threads=threads,
     )
     fit = Fit(**found, ridge=float(ridge))
-    if is_vector:
+    if shift is not None:
+        fit.intercept = fit.intercept + shift
+    if b.ndim == 1:
         fit.x, fit.intercept, fit.r_squared = fit.x[:, 0], fit.intercept[0], fit.r_squared[0]
         for name in ("standard_errors", "t_values", "p_values") if standard_errors else ():
             setattr(fit, name, found[name][:, 0])
@@ -252,7 +261,8 @@ def ridge_path(
     >>> sketchla.ridge_path(a, a[:, 0], [1e-3, 1e3]).best_ridge
     0.001
     """
-    design, targets, row_weights, is_vector = _problem(a, b, weights)
+    b = dense(b, "b")
+    design, targets, row_weights, _ = _problem(a, b, weights, intercept)
     found = call(
         "ridge_path",
         design.dtype,
@@ -266,5 +276,5 @@ def ridge_path(
         threads=threads,
     )
     path = RidgePath(**found)
-    path.errors = path.errors[:, 0] if is_vector else path.errors
+    path.errors = path.errors[:, 0] if b.ndim == 1 else path.errors
     return path

@@ -7,22 +7,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._calls import call
-from ._inputs import Array, Matrix, MatrixLike, dense, matrix
+from ._inputs import Array, Matrix, MatrixLike, by_rows, dense, matrix
 from ._results import Result, warn_of_values
 from ._sketches import Family
 from ._svd import Method
 
 
-def through_model(task: str, a: Matrix, threads: int | None = None, **model: Any) -> Array:
-    """Run "transform" or "inverse_transform" with the model's arrays in the precision of `a`."""
-    real = np.finfo(a.dtype).dtype
-    arrays = {
-        name: np.require(array, real if name in ("scale", "whitening") else a.dtype, "A")
-        for name, array in model.items()
-        if array is not None
-    }
-    result: Array = call(task, a.dtype, False, a=a, threads=threads, **arrays)["result"]
-    return result
+def through_model(task: str, a: Any, threads: int | None = None, **model: Any) -> Array:
+    """Run "transform" or "inverse_transform" with a model of these arrays."""
+
+    def apply(rows: Matrix) -> Array:
+        real = np.finfo(rows.dtype).dtype
+        arrays = {
+            name: np.require(array, real if name in ("scale", "whitening") else rows.dtype, "A")
+            for name, array in model.items()
+            if array is not None
+        }
+        result: Array = call(task, rows.dtype, False, a=rows, threads=threads, **arrays)["result"]
+        return result
+
+    return by_rows(a, model["components"].dtype, apply)
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -71,7 +75,7 @@ class PrincipalComponents(Result):
     def _apply(self, task: str, a: Any, threads: int | None) -> Array:
         return through_model(
             task,
-            matrix(a, field=self.components.dtype),
+            a,
             threads,
             components=self.components,
             mean=self.mean,

@@ -220,6 +220,10 @@ class Composed(Family):
     middle_size: int
     second: Family
 
+    def __post_init__(self) -> None:
+        if not (isinstance(self.first, Family) and isinstance(self.second, Family)):
+            raise TypeError("first and second must be families such as SparseSign()")
+
     def _usual_type(self) -> DType:
         return with_field(self.first._usual_type(), self.second._usual_type())
 

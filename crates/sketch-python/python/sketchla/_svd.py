@@ -21,7 +21,7 @@ class Svd(Result):
     u, s, vh : ndarray
         The values descend.
     relative_error : float
-        The Frobenius norm of ``a - u * s @ vh``, over that of ``a``.
+        The Frobenius norm of ``a - u * s @ vh``, over that of ``a``. Where it is tiny, it is an estimate.
     value_error : float
         An estimate of the worst value's relative error.
     vector_angles : ndarray
@@ -86,7 +86,7 @@ def svd(
     power, oversample : int, optional
         The power steps and further vectors of "subspace", as scikit-learn's ``n_iter`` and ``n_oversamples``.
     max_passes : int, optional
-        Stop iterating there.
+        Stop iterating there, unless `power` fixes the work.
     sketch : Family, optional
         The family of the random vectors.
     seed, threads, progress

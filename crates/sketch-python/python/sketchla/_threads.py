@@ -45,7 +45,10 @@ else:
             return get_num_threads()
 
         def set_num_threads(self, num_threads: int) -> None:
-            set_num_threads(max(num_threads, 1))
+            # Restoring the default must not pin it.
+            set_num_threads(None)
+            if num_threads != get_num_threads():
+                set_num_threads(max(num_threads, 1))
 
         def get_version(self) -> str:
             return _sketchla.VERSION

@@ -45,7 +45,7 @@ pub(super) fn lstsq<'py, T: Entry>(arguments: &Arguments<'py>) -> Answer<'py> {
         )
         .given(arguments.optional("tol")?, LeastSquares::tolerance)
         .given(
-            arguments.optional("max_iterations")?,
+            arguments.steps("max_iterations")?,
             LeastSquares::max_iterations,
         )
         .given(arguments.optional("cutoff")?, LeastSquares::cutoff)

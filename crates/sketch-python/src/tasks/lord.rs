@@ -24,7 +24,7 @@ pub(super) fn lord<'py, T: Entry>(arguments: &Arguments<'py>) -> Answer<'py> {
         .observer(arguments.monitor())
         .given(arguments.choice("method", &methods)?, Lord::method)
         .given(arguments.optional("max_error")?, Lord::max_error)
-        .given(arguments.optional("max_iterations")?, Lord::max_iterations);
+        .given(arguments.steps("max_iterations")?, Lord::max_iterations);
     let a = Matrix::<T>::of(arguments)?;
     // It may iterate for long on a small matrix.
     arguments.count(usize::MAX);

@@ -53,9 +53,9 @@ pub(super) fn truncation<T: Entry>(arguments: &Arguments<'_>) -> PyResult<Svd<T>
         )
         .given(arguments.optional("tol")?, Svd::tolerance)
         .given(arguments.optional("vector_tol")?, Svd::vector_tolerance)
-        .given(arguments.optional("power")?, Svd::power)
+        .given(arguments.steps("power")?, Svd::power)
         .given(arguments.optional("oversample")?, Svd::oversample)
-        .given(arguments.optional("max_passes")?, Svd::max_passes))
+        .given(arguments.steps("max_passes")?, Svd::max_passes))
 }
 
 pub(super) fn verdict<T: Entry>(svd: &TruncatedSvd<T>) -> Record {
@@ -94,7 +94,7 @@ fn eigenpairs<T: Entry>(pairs: TruncatedEigen<T>) -> Record {
 pub(super) fn eigh<'py, T: Entry>(arguments: &Arguments<'py>) -> Answer<'py> {
     let solver = with_settings!(Eigh::<T>::rank(arguments.get("rank")?), arguments)
         .given(arguments.optional("tol")?, Eigh::tolerance)
-        .given(arguments.optional("max_passes")?, Eigh::max_passes);
+        .given(arguments.steps("max_passes")?, Eigh::max_passes);
     let a = Matrix::<T>::of(arguments)?;
     arguments.run(move || solver.compute(&*a.operator()).map(eigenpairs))
 }
@@ -109,7 +109,7 @@ pub(super) fn nystrom<'py, T: Entry>(arguments: &Arguments<'py>) -> Answer<'py> 
 
 pub(super) fn interpolative<'py, T: Entry>(arguments: &Arguments<'py>) -> Answer<'py> {
     let solver = with_settings!(Interpolative::<T>::rank(arguments.get("rank")?), arguments)
-        .given(arguments.optional("power")?, Interpolative::power)
+        .given(arguments.steps("power")?, Interpolative::power)
         .given(arguments.optional("oversample")?, Interpolative::oversample);
     let a = Matrix::<T>::of(arguments)?;
     arguments.run(move || {
@@ -123,7 +123,7 @@ pub(super) fn interpolative<'py, T: Entry>(arguments: &Arguments<'py>) -> Answer
 
 pub(super) fn cur<'py, T: Entry>(arguments: &Arguments<'py>) -> Answer<'py> {
     let solver = with_settings!(Cur::<T>::rank(arguments.get("rank")?), arguments)
-        .given(arguments.optional("power")?, Cur::power)
+        .given(arguments.steps("power")?, Cur::power)
         .given(arguments.optional("oversample")?, Cur::oversample);
     let a = Matrix::<T>::of(arguments)?;
     arguments.run(move || {

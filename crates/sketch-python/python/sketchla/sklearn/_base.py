@@ -34,13 +34,19 @@ class Estimator(BaseEstimator):
 
     def _samples(self, X: Any, *, reset: bool, **checks: Any) -> Any:
         """Check `X` as scikit-learn does, but leave its entries and indices to the solver."""
-        if isinstance(X, np.ma.MaskedArray):
-            dense(X, "X")
+        refuse_masks(X=X)
         # Converting a sparse matrix's type would trust its indices.
         dtype = None if sparse.issparse(X) else [F64, F32]
         return validate_data(
             self, X, reset=reset, dtype=dtype, accept_sparse=True, ensure_all_finite=False, **checks
         )
+
+
+def refuse_masks(**arrays: Any) -> None:
+    """Refuse masked arrays, whose masks scikit-learn would drop."""
+    for name, array in arrays.items():
+        if isinstance(array, np.ma.MaskedArray):
+            dense(array, name)
 
 
 def seed_of(random_state: Any) -> int:

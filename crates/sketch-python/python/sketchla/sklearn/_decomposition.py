@@ -9,7 +9,7 @@ from sklearn.decomposition._pca import _infer_dimension
 from sklearn.utils.validation import check_is_fitted
 
 from .._calls import call
-from .._inputs import Array, matrix
+from .._inputs import F64, Array, matrix
 from .._least_squares import predict
 from .._pca import pca, through_model
 from .._svd import svd
@@ -76,23 +76,11 @@ class PCA(Estimator, decomposition.PCA):
     def transform(self, X: Any) -> Any:
         """Return the scores of the rows of `X`."""
         check_is_fitted(self)
-        rows = matrix(self._samples(X, reset=False), name="X")
-        dtype = np.promote_types(rows.dtype, self.components_.dtype)
+        X = self._samples(X, reset=False)
         if len(self.components_) == 0:
-            return np.empty((rows.shape[0], 0), dtype)
-        scores = through_model(
-            "transform",
-            rows,
-            components=self.components_,
-            mean=self.mean_,
-            mean_remainder=self._remainder(rows.dtype),
-        )
-        return self._whitened(scores.astype(dtype, copy=False))
-
-    def _remainder(self, dtype: Any) -> Array:
-        """Return what rounding the mean to this type leaves of it."""
-        remainder: Array = (self.mean_ - self.mean_.astype(dtype)) + self._mean_remainder
-        return remainder
+            return np.empty((X.shape[0], 0), self.components_.dtype)
+        model = {"components": self.components_, "mean": self.mean_, "mean_remainder": self._mean_remainder}
+        return self._whitened(through_model("transform", X, None, **model))
 
     def _whitened(self, scores: Array) -> Array:
         if self.whiten:
@@ -159,8 +147,7 @@ class TruncatedSVD(Estimator, decomposition.TruncatedSVD):
     def transform(self, X: Any) -> Any:
         """Return the coordinates of the rows of `X`."""
         check_is_fitted(self)
-        scores = predict(self._samples(X, reset=False), self.components_.T, 0)
-        return scores.astype(np.promote_types(scores.dtype, self.components_.dtype), copy=False)
+        return predict(self._samples(X, reset=False), self.components_.T, 0)
 
     def _fit_scores(self, X: Any) -> Array:
         self._validate_params()
@@ -172,7 +159,7 @@ class TruncatedSVD(Estimator, decomposition.TruncatedSVD):
         scores *= found.s
         _flip_signs(found.vh, scores)
         self.components_, self.singular_values_ = np.ascontiguousarray(found.vh), found.s
-        self.explained_variance_ = scores.var(axis=0)
+        self.explained_variance_ = scores.var(axis=0, dtype=F64).astype(scores.dtype)
         total = _total_variance(X)
         self.explained_variance_ratio_ = self.explained_variance_ / (total or 1.0)
         self.converged_, self.value_error_ = found.converged, found.value_error

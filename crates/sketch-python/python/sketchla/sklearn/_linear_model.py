@@ -13,10 +13,10 @@ from sklearn.utils.validation import _check_sample_weight, check_is_fitted
 from .._inputs import F32, F64, Array, matrix
 from .._least_squares import Fit, lstsq, predict, ridge_path
 from .._svd import svd
-from ._base import Estimator, seed_of
+from ._base import Estimator, refuse_masks, seed_of
 
-# The fit finds no singular values. Up to this `m·n·min(m, n)`, finding them too takes a few milliseconds.
-_CHEAP_SVD = 2**27
+# The fit finds no singular values. Up to these entries and this `m·n·min(m, n)`, a copy to find them is cheap.
+_FEW_ENTRIES, _CHEAP_SVD = 2**20, 2**27
 
 
 class _Regressor(Estimator):
@@ -32,6 +32,7 @@ class _Regressor(Estimator):
         if y is None:
             raise ValueError(f"This {name} estimator requires y to be passed, but the target y is None.")
         X = self._samples(X, reset=True, ensure_min_samples=least_rows)
+        refuse_masks(y=y, sample_weight=sample_weight)
         y = check_array(y, ensure_2d=False, dtype=[F64, F32], input_name="y", estimator=self)
         check_consistent_length(X, y)
         if sample_weight is not None:
@@ -54,6 +55,7 @@ class _Regressor(Estimator):
         fits = [lstsq(X, group, ridge=alpha, **options) for alpha, group in zip(alphas, groups, strict=True)]
         coefficients = np.ascontiguousarray(np.hstack([fit.x for fit in fits]).T)
         intercepts = np.concatenate([fit.intercept for fit in fits])
+        intercepts = intercepts.astype(coefficients.dtype)
         self.coef_ = coefficients[0] if y.ndim == 1 else coefficients
         self.intercept_ = (intercepts[0] if y.ndim == 1 else intercepts) if self.fit_intercept else 0.0
         self.converged_ = all(fit.converged for fit in fits)
@@ -69,10 +71,7 @@ class _Regressor(Estimator):
     def predict(self, X: Any) -> Array:
         """Return the predictions for the rows of `X`."""
         check_is_fitted(self)
-        X, slopes = self._samples(X, reset=False), np.asarray(self.coef_).T
-        # Rounding the coefficients could cost more digits than the rows have.
-        is_narrower = X.dtype == F32 != slopes.dtype
-        return predict(X.astype(F64) if is_narrower else X, slopes, self.intercept_)
+        return predict(self._samples(X, reset=False), np.asarray(self.coef_).T, self.intercept_)
 
 
 class LinearRegression(_Regressor, linear_model.LinearRegression):
@@ -103,7 +102,7 @@ class LinearRegression(_Regressor, linear_model.LinearRegression):
             self.__dict__.pop(stale, None)
         if fit.rank is not None:
             self.rank_ = fit.rank - bool(self.fit_intercept)
-        if not sparse.issparse(X) and X.size * min(X.shape) <= _CHEAP_SVD:
+        if not sparse.issparse(X) and X.size <= _FEW_ENTRIES and X.size * min(X.shape) <= _CHEAP_SVD:
             design = X - np.average(X, axis=0, weights=weights) if self.fit_intercept else X
             design = design if weights is None else design * np.sqrt(weights)[:, None]
             self.singular_ = svd(design, min(X.shape), method="exact").s.astype(X.dtype)
@@ -137,8 +136,9 @@ class RidgeCV(_Regressor, linear_model.RidgeCV):
     """Ridge regression with cross-validation, as `sklearn.linear_model.RidgeCV`.
 
     ``gcv_mode`` has no effect. Leave-one-out with a ``scoring`` or ``store_cv_results`` needs each row's
-    prediction, so scikit-learn then picks the ridge, and only the last fit is sketchla's. So it does if all
-    ridges are so small that rounding hides their errors. The further attributes are those of `LinearRegression`.
+    prediction, so scikit-learn then picks the ridge, and only the last fit is sketchla's. So it does for wide
+    sparse data, and if all ridges are so small that rounding hides their errors.
+    The further attributes are those of `LinearRegression`.
 
     Examples
     --------
@@ -153,7 +153,10 @@ class RidgeCV(_Regressor, linear_model.RidgeCV):
         alphas = self._checked_alphas()
         # scikit-learn would trust the indices of a sparse matrix.
         matrix(rows, name="X")
-        if params or self.cv is None and (self.scoring is not None or self.store_cv_results):
+        # Our path on a wide matrix costs as much as if it were dense.
+        is_wide_and_sparse = sparse.issparse(rows) and rows.shape[0] < rows.shape[1]
+        needs_each_row = self.scoring is not None or self.store_cv_results
+        if params or self.cv is None and (needs_each_row or is_wide_and_sparse):
             super().fit(X, y, sample_weight, **params)
         elif self.cv is None:
             try:
