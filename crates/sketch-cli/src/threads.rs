@@ -132,10 +132,10 @@ fn refuse_instead_of_aborting() {
     }
     // SAFETY: the handler has the type that `signal` expects, and touches no state of the program.
     unsafe { libc::signal(libc::SIGABRT, refuse as *const () as libc::sighandler_t) };
-    let print_panic = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
+    // The usual hook may print a backtrace, and waits for ever on its own lock if that lacks memory too.
+    std::panic::set_hook(Box::new(|panic| {
         if !sketch_io::is_catching_panics() {
-            print_panic(panic);
+            eprintln!("{panic}");
             std::process::abort();
         }
     }));

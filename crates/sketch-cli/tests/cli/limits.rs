@@ -16,6 +16,7 @@ fn under_a_limit_on_the_address_space_a_run_ends_well_or_is_refused() {
         );
         Run::from(
             here.command_of("sh", "-c")
+                .env("RUST_BACKTRACE", "1")
                 .args([&script, PROGRAM])
                 .output()
                 .unwrap(),
