@@ -104,7 +104,17 @@ fn each_published_crate_forwards_the_backends_and_has_a_front_page() {
                 "{name} lacks {feature}"
             );
         }
-        assert!(package["readme"].is_string(), "{name} lacks a README");
+        let readme = format!("../crates/{}/README.md", name.as_str().unwrap());
+        let readme = std::fs::read_to_string(readme).unwrap();
+        let page = readme
+            .split_once("](../../")
+            .and_then(|(_, rest)| rest.split_once(')'));
+        let has_page =
+            page.is_some_and(|(page, _)| std::path::Path::new("..").join(page).is_file());
+        assert!(
+            package["readme"].is_string() && has_page,
+            "{name} lacks a README that links to its page"
+        );
         assert!(
             package["metadata"]["docs"]["rs"].is_object(),
             "{name} lacks docs.rs metadata"

@@ -23,7 +23,7 @@ pub(crate) struct Common {
     /// The number of threads [default: one for each core]
     #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
-    /// The memory to stay within, such as 256M or 4G; a larger .npy file is streamed
+    /// The memory to stay within, such as 256M or 4G; a larger .npy, sparse .npz or Parquet file is streamed
     #[arg(long, global = true, value_name = "SIZE", value_parser = parse_size)]
     pub(crate) memory: Option<u64>,
     /// Print one JSON object instead of the summary

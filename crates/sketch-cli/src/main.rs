@@ -38,7 +38,7 @@ Examples:
 A matrix is one of:
   FILE            .npy, .npz, Matrix Market, Parquet, LIBSVM, CSV, TSV or blank-separated text
   FILE.npz:NAME   one array of an archive
-  A.npy,B.npy     shards, stacked in that order; or a folder of them, or of Parquet files
+  A.npy,B.npy     shards, stacked in that order, or sparse ones in .npz; or a folder of them, or of Parquet files
   gallery:NAME    a test matrix; `sketch gallery` lists them
   -               standard input
 

@@ -65,6 +65,18 @@ impl Memory {
         Some(bytes.try_into().unwrap_or(usize::MAX))
     }
 
+    /// The bytes for the Gram matrix of a streamed file. The blocks and the factors need the rest.
+    pub(crate) fn for_gram(&self) -> usize {
+        let free = if self.is_alone {
+            self.available
+        } else {
+            AMPLE_SPACE
+        };
+        (self.chosen.unwrap_or(free) / 2)
+            .try_into()
+            .unwrap_or(usize::MAX)
+    }
+
     /// Notes that an input now takes this many bytes, and refuses it if the threads have no room left.
     pub(crate) fn hold(&self, input: &str, taken: f64) -> Result<()> {
         self.held.update(|held| held.saturating_add(taken as u64));
@@ -110,6 +122,11 @@ impl Memory {
 /// The bytes of a dense matrix. It is a float so that no product of sizes overflows.
 pub(crate) fn dense_bytes<T>(rows: usize, columns: usize) -> f64 {
     rows as f64 * columns as f64 * size_of::<T>() as f64
+}
+
+/// The same for a sparse one, whose indices have 32 bits.
+pub(crate) fn sparse_bytes<T>(entries: f64) -> f64 {
+    entries * (size_of::<T>() + 4) as f64
 }
 
 /// Reads `256M`, `1.5G`, `2GiB` or `4096`. Units are powers of 1024.

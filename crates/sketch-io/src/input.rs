@@ -146,6 +146,12 @@ impl Input {
         matches!(&self.body, Body::Npy(file) if file.is_seekable())
     }
 
+    /// Whether [`StreamedSparse`](crate::StreamedSparse) reads it a block at a time: it is a CSR matrix
+    /// in an `.npz` file.
+    pub fn is_streamable_sparse(&self) -> bool {
+        matches!(&self.body, Body::Npz(NpzFile::Sparse(archive)) if archive.is_csr())
+    }
+
     /// The bytes that the whole matrix takes in memory, in its own type. Text other than Matrix Market
     /// does not say. For Parquet it counts every row, and each category as one column.
     pub fn memory_bytes(&self) -> Option<u64> {

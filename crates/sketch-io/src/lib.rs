@@ -49,7 +49,7 @@ pub use output::{Batch, Output, PendingFile, write};
 pub use reader::{Reader, read};
 pub use scalar_type::ScalarType;
 pub use schema::Schema;
-pub use streamed::StreamedMatrix;
+pub use streamed::{StreamedMatrix, StreamedSparse};
 pub use table::{DecimalMark, Separator};
 #[doc(hidden)]
 pub use {

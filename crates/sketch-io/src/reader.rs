@@ -6,7 +6,10 @@ use std::path::Path;
 
 use crate::limits::Limits;
 use crate::selection::Wanted;
-use crate::{DecimalMark, Error, Input, Loaded, Result, Scalar, Schema, Separator, StreamedMatrix};
+use crate::{
+    DecimalMark, Error, Input, Loaded, Result, Scalar, Schema, Separator, StreamedMatrix,
+    StreamedSparse,
+};
 
 /// Reads the matrix in a file, with entries converted to `T`.
 ///
@@ -263,6 +266,19 @@ impl Reader {
         let files = files.with_columns(&self.wanted, self.limits())?;
         let rows = rows_within(self.rows.as_ref(), files.total_rows())?;
         files.with_rows(rows)
+    }
+
+    /// [`StreamedSparse::open`], for the chosen rows and columns.
+    ///
+    /// # Errors
+    /// As [`StreamedSparse::open`], and if the reader transposes or an option does not fit the files.
+    pub fn open_sparse_files<T: Scalar>(
+        &self,
+        paths: impl IntoIterator<Item = impl AsRef<Path>>,
+        memory: u64,
+    ) -> Result<StreamedSparse<T>> {
+        let paths = Vec::from_iter(paths.into_iter().map(|path| path.as_ref().to_owned()));
+        StreamedSparse::open_with(self, &paths, memory)
     }
 
     /// The rows of the whole matrix. A table is read through to count them, in bounded memory.

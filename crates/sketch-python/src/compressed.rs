@@ -11,10 +11,9 @@ use crate::arguments::view;
 use crate::matrix::Entry;
 
 /// A matrix whose indices lie inside it, and rise in each line.
-#[pyclass(frozen, module = "sketchla._sketchla")]
+#[pyclass(frozen, get_all, module = "sketchla._sketchla")]
 pub(crate) struct Compressed {
     is_csr: bool,
-    #[pyo3(get)]
     shape: (usize, usize),
     indptr: Py<PyAny>,
     indices: Py<PyAny>,

@@ -3,6 +3,7 @@
 #![cfg(feature = "extension")]
 
 mod arguments;
+mod blocks;
 mod compressed;
 mod errors;
 mod family;

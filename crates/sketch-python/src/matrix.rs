@@ -7,7 +7,8 @@ use sketch_core::{
     Complex32, Complex64, Error, FnOperator, Operator, Result, Scalar, SparseView, Storage,
 };
 
-use crate::arguments::Arguments;
+use crate::arguments::{Arguments, view};
+use crate::blocks::Blocks;
 use crate::compressed::Compressed;
 use crate::supervisor::Caller;
 
@@ -22,6 +23,7 @@ impl Entry for Complex64 {}
 /// The argument `a`. It may go into the job of [`Arguments::run`], and nowhere else.
 pub(crate) enum Matrix<T: 'static> {
     Stored(Storage<'static, T>),
+    Blocks(Blocks<T>),
     /// Its method `product` is called for each block.
     Free((usize, usize), Caller),
 }
@@ -30,27 +32,23 @@ impl<T: Entry> Matrix<T> {
     #[allow(unsafe_code)]
     pub(crate) fn of(arguments: &Arguments<'_>) -> PyResult<Self> {
         let a: Bound<'_, PyAny> = arguments.get("a")?;
-        if a.is_instance_of::<PyUntypedArray>() {
-            return Ok(Self::Stored(Storage::Dense(arguments.array("a")?)));
+        if a.is_instance_of::<PyUntypedArray>() || a.is_instance_of::<Compressed>() {
+            // SAFETY: the arguments hold the matrix, and a job holds the arguments.
+            let storage = unsafe { storage(&a) }?;
+            // A solver may make a dense factor of a matrix with few entries.
+            arguments.count(storage.dim().0.saturating_mul(storage.dim().1));
+            return Ok(Self::Stored(storage));
         }
-        let Ok(sparse) = a.cast::<Compressed>() else {
-            return Ok(Self::Free(
-                a.getattr("shape")?.extract()?,
-                arguments.caller(),
-            ));
-        };
-        let view = sparse.get().view::<T>(a.py())?;
-        // A solver may make a dense factor of a matrix with few entries.
-        arguments.count(view.dim().0.saturating_mul(view.dim().1));
-        // SAFETY: the arguments hold the matrix, and a job holds the arguments.
-        let view =
-            unsafe { std::mem::transmute::<SparseView<'_, T>, SparseView<'static, T>>(view) };
-        Ok(Self::Stored(Storage::Sparse(view)))
+        Ok(match a.hasattr("read")? {
+            true => Self::Blocks(Blocks::of(&a, arguments)?),
+            false => Self::Free(a.getattr("shape")?.extract()?, arguments.caller()),
+        })
     }
 
     pub(crate) fn operator(self) -> Box<dyn Operator<Elem = T>> {
         match self {
             Self::Stored(storage) => Box::new(storage),
+            Self::Blocks(blocks) => Box::new(blocks),
             Self::Free(shape, caller) => {
                 let other = caller.clone();
                 Box::new(FnOperator::new(
@@ -63,6 +61,23 @@ impl<T: Entry> Matrix<T> {
     }
 }
 
+/// The entries of an array or a [`Compressed`].
+///
+/// # Safety
+/// The object must outlive the view.
+#[allow(unsafe_code)]
+pub(crate) unsafe fn storage<T: Entry>(a: &Bound<'_, PyAny>) -> PyResult<Storage<'static, T>> {
+    let Ok(sparse) = a.cast::<Compressed>() else {
+        // SAFETY: the caller keeps the array alive.
+        return Ok(Storage::Dense(unsafe { view(a) }?));
+    };
+    let view = sparse.get().view::<T>(a.py())?;
+    // SAFETY: the caller keeps the object alive, and it keeps its arrays.
+    Ok(Storage::Sparse(unsafe {
+        std::mem::transmute::<SparseView<'_, T>, SparseView<'static, T>>(view)
+    }))
+}
+
 /// The callback gets a copy, since it may keep or change it.
 fn product<T: Entry>(
     caller: &Caller,
@@ -70,7 +85,7 @@ fn product<T: Entry>(
     is_adjoint: bool,
 ) -> Result<Array2<T>> {
     let block = block.to_owned();
-    let product = caller.ask(move |arguments| {
+    let product = caller.request(move |arguments| {
         let block = block.into_pyarray(arguments.py());
         let product = arguments
             .as_any()
@@ -78,6 +93,6 @@ fn product<T: Entry>(
             .call_method1("product", (block, is_adjoint))?;
         let product: Option<PyReadonlyArray2<'_, T>> = product.extract()?;
         Ok(product.map(|product| product.as_array().to_owned()))
-    })?;
-    product.ok_or(Error::NoAdjoint)
+    });
+    product.wait()?.ok_or(Error::NoAdjoint)
 }

@@ -48,21 +48,28 @@ pub(crate) struct Supervisor {
 #[derive(Clone)]
 pub(crate) struct Caller(Sender<Message>);
 
+/// The answer to a request, which the calling thread may still be working on.
+pub(crate) struct Pending<R>(Receiver<PyResult<R>>);
+
 impl Caller {
-    /// `request` is given the call's arguments.
-    pub(crate) fn ask<R: Send + 'static>(
+    /// `request` is given the call's arguments. Requests are answered in order.
+    pub(crate) fn request<R: Send + 'static>(
         &self,
         request: impl FnOnce(&Bound<'_, PyDict>) -> PyResult<R> + Send + 'static,
-    ) -> Result<R> {
+    ) -> Pending<R> {
         let (reply, answer) = channel();
         // If the caller has left, the request is dropped, and `reply` with it.
         let _ = self.0.send(Message::Request(Box::new(move |arguments| {
             drop(reply.send(request(arguments)))
         })));
-        answer
-            .recv()
-            .map_err(|_| Error::Cancelled)?
-            .map_err(Error::operator)
+        Pending(answer)
+    }
+}
+
+impl<R> Pending<R> {
+    pub(crate) fn wait(self) -> Result<R> {
+        let answer = self.0.recv().map_err(|_| Error::Cancelled)?;
+        answer.map_err(Error::operator)
     }
 }
 

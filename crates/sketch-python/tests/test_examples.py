@@ -8,12 +8,17 @@ import numpy as np
 import pytest
 
 import sketchla
+import sketchla.scanpy
 import sketchla.sklearn
 
 ROOT = Path(__file__).parents[3]
 PUBLIC = [
     sketchla,
-    *(getattr(module, name) for module in (sketchla, sketchla.sklearn) for name in module.__all__),
+    *(
+        getattr(module, name)
+        for module in (sketchla, sketchla.scanpy, sketchla.sklearn)
+        for name in module.__all__
+    ),
 ]
 
 
@@ -37,8 +42,11 @@ def test_every_public_name_is_documented_and_typed():
     assert (folder / "py.typed").exists() and (folder / "_sketchla.pyi").exists()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "crates/sketch-python/README.md"])
-def test_manual(page):
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/python-large-data.md", "crates/sketch-python/README.md"]
+)
+def test_manual(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     blocks, names = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL), {}
     assert blocks
     for block in blocks:
@@ -46,7 +54,5 @@ def test_manual(page):
 
 
 def test_the_extras_are_imported_only_when_needed(script):
-    assert script("import sys; print('sklearn' in sys.modules, 'pandas' in sys.modules)") == [
-        "False",
-        "False",
-    ]
+    code = "import sys; print(*{'sklearn', 'pandas', 'dask', 'anndata', 'h5py'} & sys.modules.keys())"
+    assert script(code) == []

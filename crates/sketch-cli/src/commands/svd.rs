@@ -222,6 +222,7 @@ impl Truncation {
             .tolerance(self.tol.unwrap_or(TOLERANCE))
             .seed(job.common.seed)
             .observer(job.bar.clone())
+            .memory(job.memory.for_gram())
             .given(self.vector_tol, Svd::vector_tolerance)
             .given(self.power, Svd::power)
             .given(self.extra_vectors()?, Svd::oversample)

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use ndarray::{Array2, Axis, s};
 use sketch_core::{Kind, Operator, Scalar};
 use sketch_gallery::{Matrix, Sample};
-use sketch_io::{Loaded, Note, RowBlocks, ScalarType, Schema, StreamedMatrix, StreamedTable};
+use sketch_io::{Loaded, Note, RowBlocks, ScalarType, Schema, StreamedTable};
 
 use super::RowNames;
 use crate::job::Job;
-use crate::memory::dense_bytes;
+use crate::memory::{dense_bytes, sparse_bytes};
 use crate::report::Report;
 use crate::text::{counted, duration};
 
@@ -102,14 +102,12 @@ impl<T: Scalar> Data<T> {
         (data, notes)
     }
 
-    pub(super) fn streamed(files: Arc<StreamedMatrix<T>>, first_row: usize) -> Self {
-        let data = Self::new(Box::new(files.clone()), first_row, files.total_rows());
+    /// This matrix is read anew in each pass, and holds `bytes` of blocks.
+    pub(super) fn streamed(self, bytes: u64, passes: impl Fn() -> usize + 'static) -> Self {
+        let (bytes, passes) = (bytes as f64, Box::new(passes));
         Self {
-            stream: Some(Stream {
-                bytes: files.memory_bytes() as f64,
-                passes: Box::new(move || files.passes()),
-            }),
-            ..data
+            stream: Some(Stream { bytes, passes }),
+            ..self
         }
     }
 
@@ -127,11 +125,7 @@ impl<T: Scalar> Data<T> {
         (data.facts.columns, data.facts.is_sparse) =
             (table.dimensions().1, table.kind() != Kind::Dense);
         data.matrix = Box::new(table.clone());
-        data.stream = Some(Stream {
-            bytes: 0.0,
-            passes: Box::new(move || table.passes()),
-        });
-        (data, notes)
+        (data.streamed(0, move || table.passes()), notes)
     }
 
     pub(super) fn generated(
@@ -184,7 +178,7 @@ impl<T: Scalar> Data<T> {
     pub(super) fn bytes(&self) -> f64 {
         match (&self.stream, self.matrix.kind()) {
             (Some(stream), _) => stream.bytes,
-            (None, Kind::Sparse { entries }) => entries as f64 * (size_of::<T>() + 4) as f64,
+            (None, Kind::Sparse { entries }) => sparse_bytes::<T>(entries as f64),
             (None, _) => dense_bytes::<T>(self.rows().len(), self.facts.columns),
         }
     }

@@ -3,16 +3,15 @@
 use std::io::{IsTerminal, stdin};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use ndarray::Axis;
-use sketch_core::{Operator, Products, Scalar};
-use sketch_io::{Format, Input, Note, Reader, RowBlocks, ScalarType, StreamedTable, parts_in};
+use sketch_core::Scalar;
+use sketch_io::{Format, Input, Reader, RowBlocks, ScalarType, StreamedTable, parts_in};
 
-use super::{Data, RowNames, shards};
+use super::shards::Shards;
+use super::{Data, RowNames};
 use crate::failure::{Result, refuse};
 use crate::job::Job;
-use crate::memory::dense_bytes;
+use crate::memory::{dense_bytes, sparse_bytes};
 
 /// A test matrix does not change with `--seed`, so that seeds can be compared on it.
 const GALLERY_SEED: u64 = 0;
@@ -57,8 +56,8 @@ pub(crate) fn names_an_input(name: &Path) -> bool {
     let text = name.to_string_lossy().to_lowercase();
     let is_special = text == "-" || text.starts_with("gallery:") || text.contains(".npz:");
     let has_parts = |format| parts_in(name, format).is_ok_and(|parts| !parts.is_empty());
-    let is_there =
-        name.exists() && (!name.is_dir() || has_parts(Format::Npy) || has_parts(Format::Parquet));
+    let formats = [Format::Npy, Format::Parquet, Format::Npz];
+    let is_there = name.exists() && (!name.is_dir() || formats.into_iter().any(has_parts));
     is_there || is_special || Format::of_path(name).is_some()
 }
 
@@ -67,7 +66,7 @@ enum Origin {
     File(PathBuf, Box<Input>),
     /// Standard input or a named pipe, which can be read only once.
     Pipe(Box<Input>),
-    Shards(Vec<PathBuf>, ScalarType),
+    Shards(Shards),
 }
 
 impl Source {
@@ -85,7 +84,10 @@ impl Source {
         let origin = Origin::open(name, &shown, &reader, job)?;
         match &origin {
             Origin::Gallery(_) => {}
-            Origin::Shards(paths, _) => paths.iter().for_each(|path| job.files.note_input(path)),
+            Origin::Shards(shards) => shards
+                .paths
+                .iter()
+                .for_each(|path| job.files.note_input(path)),
             _ => job.files.note_input(name),
         }
         if reading.is_narrowed && matches!(origin, Origin::Gallery(_)) {
@@ -109,7 +111,7 @@ impl Source {
         match &self.origin {
             Origin::Gallery(_) => ScalarType::F64,
             Origin::File(_, input) | Origin::Pipe(input) => input.scalar_type(),
-            Origin::Shards(_, scalar_type) => *scalar_type,
+            Origin::Shards(shards) => shards.scalar_type,
         }
     }
 
@@ -118,7 +120,7 @@ impl Source {
         match &self.origin {
             Origin::Gallery(_) => None,
             Origin::File(_, input) | Origin::Pipe(input) => Some(input.format()),
-            Origin::Shards(..) => Some(Format::Npy),
+            Origin::Shards(shards) => Some(shards.format),
         }
     }
 
@@ -225,11 +227,11 @@ impl Source {
                     Vec::new(),
                 )
             }
-            Origin::Shards(paths, _) => from_npy_files(&paths, &reader, &rows_of, access, job)?,
+            Origin::Shards(shards) => shards.load(&reader, &rows_of, access, job)?,
             Origin::File(path, input)
-                if access == Access::MayStream && is_too_large::<T>(&input, job) =>
+                if access == Access::MayStream && is_too_large::<T>(&input, reading, job) =>
             {
-                from_npy_files(&[path], &reader, &rows_of, access, job)?
+                Shards::of_one(path, &input).load(&reader, &rows_of, access, job)?
             }
             Origin::File(path, input)
                 if access == Access::MayStream
@@ -272,12 +274,8 @@ impl Origin {
         if let Some(name) = shown.strip_prefix("gallery:") {
             return Ok(Self::Gallery(name.into()));
         }
-        if let Some(paths) = shards::paths_of(name)? {
-            let mut common = ScalarType::F32;
-            for path in &paths {
-                common = common.common(Reader::new().open(path)?.scalar_type());
-            }
-            return Ok(Self::Shards(paths, common));
+        if let Some(shards) = Shards::named(name)? {
+            return Ok(Self::Shards(shards));
         }
         let is_pipe = name == "-"
             || name
@@ -301,9 +299,20 @@ impl Origin {
     }
 }
 
-fn is_too_large<T>(input: &Input, job: &Job<'_>) -> bool {
-    let rows = input.nrows().unwrap_or(0).div_ceil(job.ranks.count());
-    input.is_streamable() && !job.memory.fits(dense_bytes::<T>(rows, input.ncols()))
+fn is_too_large<T>(input: &Input, reading: Reading, job: &Job<'_>) -> bool {
+    let bytes = match input.is_streamable_sparse() && reading.keeps_order() {
+        true => {
+            let entries =
+                input.memory_bytes().unwrap_or(0) as f64 / (input.scalar_type().bytes() + 4) as f64;
+            sparse_bytes::<T>(entries / job.ranks.count() as f64)
+        }
+        false if input.is_streamable() => dense_bytes::<T>(
+            input.nrows().unwrap_or(0).div_ceil(job.ranks.count()),
+            input.ncols(),
+        ),
+        false => return false,
+    };
+    !job.memory.fits(bytes)
 }
 
 fn is_long_parquet<T>(input: &Input, job: &Job<'_>) -> bool {
@@ -312,30 +321,4 @@ fn is_long_parquet<T>(input: &Input, job: &Job<'_>) -> bool {
         && !job
             .memory
             .fits(entries * size_of::<T>() as f64 / job.ranks.count() as f64)
-}
-
-fn from_npy_files<T: Scalar>(
-    paths: &[PathBuf],
-    reader: &Reader,
-    rows_of: &dyn Fn(usize) -> Range<usize>,
-    access: Access,
-    job: &Job<'_>,
-) -> Result<(Data<T>, Vec<Note>)> {
-    let files = reader.open_npy_files::<T>(paths, job.memory.for_blocks())?;
-    let (total, notes) = (files.total_rows(), files.notes().to_vec());
-    let rows = rows_of(total);
-    let files = files.with_rows(rows.clone())?;
-    let bytes = dense_bytes::<T>(total.div_ceil(job.ranks.count()), files.dimensions().1);
-    let is_streamed = access == Access::MayStream && !job.memory.fits(bytes);
-    if !is_streamed {
-        job.memory.require("reading the shards", bytes)?;
-    }
-    let (target, weights) = (files.read_target()?, files.read_weights()?);
-    let mut data = match is_streamed {
-        true => Data::streamed(Arc::new(files), rows.start),
-        false => Data::new(Box::new(files.to_dense_matrix()?), rows.start, total),
-    };
-    data.targets = target.map(|target| target.insert_axis(Axis(1)));
-    data.weights = weights.map(|weights| weights.to_vec());
-    Ok((data, notes))
 }

@@ -80,7 +80,7 @@ fn bad_inputs_are_refused() {
     std::fs::create_dir(here.path("empty")).unwrap();
     here.refuses("convert cut.npy -o b.npy", "cut.npy");
     here.refuses("convert none.csv -o b.npy", "none.csv");
-    here.refuses("convert empty -o b.npy", "no .npy shards");
+    here.refuses("convert empty -o b.npy", "no .npy or .npz shards");
     here.refuses("convert a.npy --columns 9", "1 to 4");
     here.refuses("svd gallery:nonsense --rank 1", "power-law, slow-decay");
 }

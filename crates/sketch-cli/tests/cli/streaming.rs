@@ -133,3 +133,47 @@ fn a_table_on_standard_input_is_solved_in_one_pass() {
         "{bad:?}"
     );
 }
+
+#[test]
+fn sparse_files_and_shards_are_streamed() {
+    let (here, b) = (Sandbox::new(), gaussian::<f64>(3000, 1, 2));
+    let a = gaussian::<f64>(3000, 90, 1).mapv(|entry| (2.0 * entry - 1.5).floor().max(0.0));
+    let sparse = |rows: std::ops::Range<usize>| {
+        sketch_io::sprs::CsMat::csr_from_dense(a.slice(s![rows, ..]), 0.0)
+    };
+    std::fs::create_dir(here.path("d")).unwrap();
+    here.save("a.npz", &sparse(0..3000));
+    here.save("d/p2.npz", &sparse(0..1000));
+    here.save("d/p10.npz", &sparse(1000..3000));
+    here.save("a.npy", &a);
+    here.save("b.npy", &b);
+    let exact =
+        numbers(&here.json("pca a.npy --rank 3 --standardize --method exact")["singular_values"]);
+    for name in ["a.npz", "d", "d/p2.npz,d/p10.npz"] {
+        let report = here.json(&format!(
+            "pca {name} --rank 3 --standardize --tol 1e-9 --memory 300K"
+        ));
+        assert!(report["streamed"] == true && report["passes"] == 3);
+        assert_each_near(&numbers(&report["singular_values"]), &exact, 1e-9);
+        assert_eq!(
+            here.json(&format!("lstsq {name} b.npy -o x.npy --memory 300K"))["streamed"],
+            true
+        );
+        assert_near(&here.load("x.npy"), &solve_by_qr(&a, &b), 1e-12);
+        here.json(&format!(
+            "lstsq {name} --target 1 --columns 2-9 -o x.npy --memory 300K"
+        ));
+        let (rest, first) = (
+            a.slice(s![.., 1..9]).to_owned(),
+            a.slice(s![.., ..1]).to_owned(),
+        );
+        assert_near(&here.load("x.npy"), &solve_by_qr(&rest, &first), 1e-12);
+    }
+    assert_eq!(here.json("convert d -o joined.mtx")["streamed"], false);
+    assert_eq!(here.load::<f64>("joined.mtx"), a);
+    here.save("d/p11.npz", &a);
+    here.refuses(
+        "svd d --rank 1",
+        "p11.npz: an .npz shard must hold one of SciPy's sparse matrices",
+    );
+}

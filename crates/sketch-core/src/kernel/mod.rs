@@ -81,7 +81,7 @@ pub(crate) struct Kernels<T: Scalar> {
     pub(crate) fill_independent: fn(&Independent, usize, ArrayViewMut2<'_, T>),
     /// The sums of squares of the columns, unless a square is out of range.
     pub(crate) column_squares: fn(SparseView<'_, T>) -> Option<Vec<f64>>,
-    sparse_gram: fn(&SparseGram<'_, T>) -> Vec<sparse_gram::Panel<T>>,
+    sparse_gram: fn(&mut SparseGram<T>, SparseView<'_, T>),
     pub(crate) by_rows: fn(SparseView<'_, T>) -> ByRows<T>,
     pub(crate) sparse_product: fn(&CsMat<T>, &CsMat<T>) -> CsMat<T>,
 }
@@ -104,7 +104,7 @@ macro_rules! instantiate {
             add_generated_product: generated::add_generated_product,
             fill_independent,
             column_squares: sparse_vector::column_squares,
-            sparse_gram: |gram| sparse_gram::sum(Arch::new(), gram),
+            sparse_gram: |gram, block| sparse_gram::add(Arch::new(), gram, block),
             by_rows: by_rows::copy,
             sparse_product: |left, right| left * right,
         };

@@ -25,22 +25,28 @@ const BANDS_PER_ROUND: usize = 16;
 /// Rows of a CSR matrix from which the fullness of its columns is guessed.
 const SAMPLED_ROWS: usize = 1024;
 
-/// `(A − 1·shiftsᵀ)·diag(scales)`, in which a column with a shift is dense.
+/// The Gram matrix of `(A − 1·shiftsᵀ)·diag(scales)`, summed over blocks of rows. A column with a shift is dense.
 #[derive(Debug)]
-pub struct SparseGram<'a, T: Scalar> {
-    a: SparseView<'a, T>,
+pub struct SparseGram<T: Scalar> {
+    columns: Columns<T>,
+    /// Empty until a block is added.
+    panels: Vec<Panel<T>>,
+}
+
+#[derive(Debug)]
+struct Columns<T: Scalar> {
     shifts: Vec<T>,
     scales: Vec<T::Real>,
-    /// The columns from the emptiest to the fullest, and about how many entries each has.
+    /// From the emptiest to the fullest, and about what share of the rows each has.
     order: Vec<(usize, f64)>,
 }
 
-impl<'a, T: Scalar> SparseGram<'a, T> {
-    /// The `scales` must bring the squares of the entries into range.
+impl<T: Scalar> SparseGram<T> {
+    /// `a` only tells how full the columns are. The `scales` must bring the squares of the entries into range.
     ///
     /// # Panics
     /// Unless there is a shift and a scale for each column.
-    pub fn new(a: SparseView<'a, T>, shifts: Vec<T>, scales: Vec<T::Real>) -> Self {
+    pub fn new(a: SparseView<'_, T>, shifts: Vec<T>, scales: Vec<T::Real>) -> Self {
         let (rows, columns) = a.dim();
         assert!(shifts.len() == columns && scales.len() == columns);
         let mut order: Vec<(usize, f64)> = (0..columns).map(|column| (column, 0.0)).collect();
@@ -58,21 +64,25 @@ impl<'a, T: Scalar> SparseGram<'a, T> {
             .filter(|(column, _)| !shifts[*column].is_zero())
             .for_each(|it| it.1 = rows as f64);
         order.sort_by(|left, right| left.1.total_cmp(&right.1));
+        order.iter_mut().for_each(|it| it.1 /= rows.max(1) as f64);
         Self {
-            a,
-            shifts,
-            scales,
-            order,
+            columns: Columns {
+                shifts,
+                scales,
+                order,
+            },
+            panels: Vec::new(),
         }
     }
 
-    /// About how many products it will take, and how many times it will add to an entry of the result.
-    pub fn work(&self) -> (f64, f64) {
-        let bands = self.a.dim().0.div_ceil(BAND_ROWS) as f64;
-        let later = (1..=self.order.len()).rev().map(|count| count as f64);
+    /// About how many products these rows will take, and how many times they will add to an entry of the result.
+    pub fn work(&self, rows: usize) -> (f64, f64) {
+        let (bands, order) = (rows.div_ceil(BAND_ROWS) as f64, &self.columns.order);
+        let later = (1..=order.len()).rev().map(|count| count as f64);
         later
-            .zip(&self.order)
-            .fold((0.0, 0.0), |(products, updates), (later, &(_, entries))| {
+            .zip(order)
+            .fold((0.0, 0.0), |(products, updates), (later, &(_, share))| {
+                let entries = share * rows as f64;
                 (
                     products + later * entries,
                     updates + later * entries.min(bands),
@@ -80,28 +90,24 @@ impl<'a, T: Scalar> SparseGram<'a, T> {
             })
     }
 
-    /// The Gram matrix, of which `finish(i, j, sum)` gives the entries. It is shown one of each
-    /// conjugate pair.
-    pub fn sum(&self, finish: &dyn Fn(usize, usize, Complex64) -> Complex64) -> Array2<T> {
-        self.unpacked((super::kernels::<T>().sparse_gram)(self), finish)
+    /// Adds a block of rows, which has the same columns.
+    pub fn add(&mut self, block: SparseView<'_, T>) {
+        (super::kernels::<T>().sparse_gram)(self, block);
     }
 
-    pub(super) fn unpacked(
-        &self,
-        panels: Vec<Panel<T>>,
-        finish: &dyn Fn(usize, usize, Complex64) -> Complex64,
-    ) -> Array2<T> {
-        let mut gram = zeros(self.order.len(), self.order.len());
-        for (places, sums) in panels {
-            for (&(i, _), (place, sums)) in
-                self.order.iter().zip(sums.rows().into_iter().enumerate())
-            {
+    /// The Gram matrix, of which `finish(i, j, sum)` gives the entries. It is shown one of each
+    /// conjugate pair.
+    pub fn into_matrix(self, finish: &dyn Fn(usize, usize, Complex64) -> Complex64) -> Array2<T> {
+        let order = self.columns.order;
+        let mut gram = zeros(order.len(), order.len());
+        for (places, sums) in self.panels {
+            for (&(i, _), (place, sums)) in order.iter().zip(sums.rows().into_iter().enumerate()) {
                 for (other, sum) in places
                     .clone()
                     .zip(sums)
                     .filter(|&(other, _)| other >= place)
                 {
-                    let j = self.order[other].0;
+                    let j = order[other].0;
                     let entry = finish(i, j, sum.convert());
                     let entry = if i == j { entry.re.into() } else { entry };
                     (gram[[i, j]], gram[[j, i]]) = (entry.convert(), entry.conj().convert());
@@ -113,7 +119,7 @@ impl<'a, T: Scalar> SparseGram<'a, T> {
 }
 
 /// The places of some columns in the order, and their products with all columns up to their last.
-pub(super) type Panel<T> = (Range<usize>, Array2<<T as Scalar>::Double>);
+type Panel<T> = (Range<usize>, Array2<<T as Scalar>::Double>);
 
 /// A band by columns, in their order.
 #[derive(Default, Clone)]
@@ -124,22 +130,22 @@ struct Band<T> {
     values: Vec<T>,
 }
 
-pub(super) fn sum<T: Lanes>(arch: Arch, gram: &SparseGram<'_, T>) -> Vec<Panel<T>> {
-    let ((rows, order), lanes) = (gram.a.dim(), lane_count_of::<T>(arch));
+pub(super) fn add<T: Lanes>(arch: Arch, sum: &mut SparseGram<T>, a: SparseView<'_, T>) {
+    let ((rows, order), lanes) = (a.dim(), lane_count_of::<T>(arch));
+    let threads = thread_count(sum.work(rows).0 as usize);
+    let (gram, panels) = (&sum.columns, &mut sum.panels);
+    assert_eq!(order, gram.order.len());
     let width = lanes * panel_vectors(lanes * size_of::<T>());
     let mut places = vec![0; order];
     gram.order
         .iter()
         .enumerate()
         .for_each(|(place, &(column, _))| places[column] = place);
-    let mut panels: Vec<Panel<T>> = steps(0..order, width)
-        .map(|own| (own.clone(), zeros(own.end, width)))
-        .collect();
+    if panels.is_empty() {
+        panels.extend(steps(0..order, width).map(|own| (own.clone(), zeros(own.end, width))));
+    }
 
-    let (source, threads) = (
-        Rows::Stored(Storage::Sparse(gram.a)),
-        thread_count(gram.work().0 as usize),
-    );
+    let source = Rows::Stored(Storage::Sparse(a));
     let height = BAND_ROWS * BANDS_PER_ROUND;
     let start = |share: Range<usize>| {
         (
@@ -176,7 +182,6 @@ pub(super) fn sum<T: Lanes>(arch: Arch, gram: &SparseGram<'_, T>) -> Vec<Panel<T
                 .for_each(|(total, sum)| *total += sum.convert());
         });
     }
-    panels
 }
 
 /// Sums in registers hold a row of a panel. Narrower vectors than those of AVX-512 get eight.
@@ -191,7 +196,7 @@ const fn panel_vectors(vector_bytes: usize) -> usize {
 /// A counting sort of these rows into bands, and within each by columns.
 fn sort_into<T: Scalar>(
     bands: &mut [Band<T>],
-    gram: &SparseGram<'_, T>,
+    gram: &Columns<T>,
     places: &[usize],
     lines: Lines<'_, T>,
     rows: usize,

@@ -370,11 +370,10 @@ fn check_columns<T: Lanes>((rows, columns): (usize, usize)) {
         );
 
         if let Storage::Sparse(sparse) = block {
-            let kernel = SparseGram::new(sparse, shifts.clone(), scales.clone());
-            assert_close(
-                &kernel.unpacked(sparse_gram::sum(arch, &kernel), &|_, _, sum| sum),
-                &gram,
-            );
+            let mut kernel = SparseGram::new(sparse, shifts.clone(), scales.clone());
+            sparse_gram::add(arch, &mut kernel, sparse);
+            sparse_gram::add(arch, &mut kernel, sparse);
+            assert_close(&kernel.into_matrix(&|_, _, sum| sum / 2.0), &gram);
         }
     });
 }

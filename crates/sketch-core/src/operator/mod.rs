@@ -29,7 +29,7 @@ pub enum Kind {
     Dense,
     /// Sparse blocks of rows.
     Sparse {
-        /// The entries stored in this process.
+        /// The entries stored in this process. A streamed operator may estimate them.
         entries: usize,
     },
     /// Nothing: it can only be multiplied.

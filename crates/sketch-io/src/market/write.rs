@@ -12,7 +12,17 @@ use crate::{Complex64, Error, Result, Scalar};
 pub(crate) fn write<T: Scalar>(out: &mut dyn Write, a: &dyn Operator<Elem = T>) -> Result<()> {
     let (rows, columns) = a.dimensions();
     let field = if T::IS_COMPLEX { "complex" } else { "real" };
-    if let Kind::Sparse { entries } = a.kind() {
+    if let Kind::Sparse { mut entries } = a.kind() {
+        // A streamed matrix knows only about how many it has.
+        if a.is_streamed() {
+            entries = 0;
+            row_blocks::visit(a, &mut |_, block| {
+                if let Storage::Sparse(sparse) = block {
+                    entries += sparse.values().len();
+                }
+                Ok(())
+            })?;
+        }
         writeln!(
             out,
             "%%MatrixMarket matrix coordinate {field} general\n{rows} {columns} {entries}"

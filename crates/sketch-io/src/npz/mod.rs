@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::path::Path;
 
 pub(crate) use archive::Archive;
-use scipy::SparseArchive;
+pub(crate) use scipy::SparseArchive;
 pub use write::Arrays;
 pub(crate) use write::write_operator;
 

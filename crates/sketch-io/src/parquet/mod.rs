@@ -73,7 +73,7 @@ pub(crate) fn open_folder(folder: &Path, options: &Reader) -> Result<Frame> {
     let (mut notes, limits) = (Vec::new(), options.limits());
     let mut later = VecDeque::from(parquet_parts(folder, &mut notes)?);
     let Some(first) = later.pop_front() else {
-        let message = "this is a folder, and it holds no .npy shards and no Parquet files";
+        let message = "this is a folder, and it holds no .npy or .npz shards and no Parquet files";
         return Err(Error::new(
             ErrorKind::Io(std::io::ErrorKind::IsADirectory),
             message,

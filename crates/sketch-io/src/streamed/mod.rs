@@ -1,6 +1,7 @@
 //! `.npy` files as an operator that holds only two blocks of rows.
 
 mod shard;
+mod sparse;
 
 use std::ops::Range;
 use std::path::Path;
@@ -11,6 +12,7 @@ use ndarray::{Array1, ArrayView2, ArrayViewMut2, ShapeBuilder};
 use sketch_core::{BlockVisitor, Kind, Operator, Storage, row_blocks};
 
 use self::shard::Shard;
+pub use self::sparse::StreamedSparse;
 use crate::limits::{Limits, size};
 use crate::picker::Picker;
 use crate::reader::rows_within;

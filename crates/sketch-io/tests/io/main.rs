@@ -14,6 +14,7 @@ mod output;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod streamed;
+mod streamed_sparse;
 mod table_doubts;
 mod table_faults;
 mod table_forms;

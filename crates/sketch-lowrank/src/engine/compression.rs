@@ -11,7 +11,7 @@ use super::problem::{MULTIPLYING, Problem};
 
 /// Entries of `A·X` that are held at a time.
 const BAND_ENTRIES: usize = 1 << 21;
-/// Columns of the identity that a sparse or matrix-free operator takes at a time.
+/// Columns of the identity that a sparse or matrix-free operator in memory takes at a time.
 const IDENTITY_WIDTH: usize = 32;
 
 type ImageVisitor<'a, T> = dyn FnMut(ArrayView2<'_, T>) -> Result<()> + 'a;
@@ -23,7 +23,12 @@ impl<T: Scalar> Problem<'_, T> {
         if self.held_as != Entries::Dense {
             let mut sum = try_zeros("the Gram matrix", order, order)?;
             let all: Vec<usize> = (0..order).collect();
-            let width = self.affordable_width(IDENTITY_WIDTH);
+            let wanted = if self.is_streamed {
+                order
+            } else {
+                IDENTITY_WIDTH
+            };
+            let width = self.affordable_width(wanted, self.is_fused);
             let panels = sum.axis_chunks_iter_mut(Axis(1), width);
             for (mut panel, indices) in panels.zip(all.chunks(width)) {
                 panel.assign(&self.normal_times(&unit_vectors(order, indices)?)?);
@@ -56,6 +61,11 @@ impl<T: Scalar> Problem<'_, T> {
         require_room::<[T::Double; 2]>("the Gram matrix", self.columns(), self.columns())
     }
 
+    /// The same in bytes.
+    pub(crate) fn gram_bytes(&self) -> f64 {
+        size_of::<[T::Double; 2]>() as f64 * (self.columns() as f64).powi(2)
+    }
+
     /// The square `R` of `A·x = QR`, or of `A` itself without `x`, by Householder QR.
     pub(crate) fn triangular_factor(&self, x: Option<&ArrayRef2<T>>) -> Result<Array2<T>> {
         let order = x.map_or(self.columns(), |x| x.ncols());
@@ -70,7 +80,7 @@ impl<T: Scalar> Problem<'_, T> {
     /// The squared norm of each column of `A·x`.
     pub(crate) fn image_squares(&self, x: &ArrayRef2<T>) -> Result<Vec<f64>> {
         let mut squares = Array1::zeros(x.ncols());
-        let width = self.affordable_width(x.ncols());
+        let width = self.affordable_width(x.ncols(), self.a.kind() != Kind::MatrixFree);
         for (mut part, x) in squares
             .axis_chunks_iter_mut(Axis(0), width)
             .zip(x.axis_chunks_iter(Axis(1), width))

@@ -262,8 +262,8 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
         }
     }
 
-    /// The Gram matrix, if it and the steps on it cost less than those steps on the entries. The
-    /// basis stays, since it is the same operator.
+    /// The Gram matrix, if it and the steps on it cost less than those steps on the entries, as they
+    /// do from the start if those are streamed. The basis stays, since it is the same operator.
     fn gram_if_cheaper(&mut self, steps_left: f64, width: usize) -> Result<Option<Gram<T>>> {
         let (costs, precision) = (self.problem.costs(), self.precision());
         let steps = steps_left.clamp(
@@ -274,7 +274,7 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
         let pays = |shortcuts: &mut &dyn Shortcuts<T>| {
             shortcuts
                 .gram_cost(precision)
-                .is_some_and(|cost| saving > cost + LEAST_GRAM_SAVING)
+                .is_some_and(|cost| self.problem.is_streamed || saving > cost + LEAST_GRAM_SAVING)
         };
         self.shortcuts
             .take_if(pays)
@@ -348,7 +348,9 @@ impl<'p, 'a, T: Scalar> Lanczos<'p, 'a, T> {
     /// Narrow blocks need the fewest products, and wide ones the fewest passes.
     fn block_width(&self, rank: usize) -> usize {
         let width = match self.problem.is_streamed {
-            true => self.problem.affordable_width((rank + 8).max(32)),
+            true => self
+                .problem
+                .affordable_width((rank + 8).max(32), self.problem.is_fused),
             false => self.problem.costs().block_width(rank, self.precision()),
         };
         width.min(self.problem.columns())

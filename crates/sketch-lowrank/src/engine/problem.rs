@@ -181,11 +181,12 @@ impl<'a, T: Scalar> Problem<'a, T> {
     }
 
     /// `wanted`, or fewer if blocks so wide would crowd the memory that streaming is meant to save.
-    pub(crate) fn affordable_width(&self, wanted: usize) -> usize {
-        let length = match self.a.kind() {
+    /// Their images count too, unless the product is made `in_bands`.
+    pub(crate) fn affordable_width(&self, wanted: usize, in_bands: bool) -> usize {
+        let length = match in_bands {
             _ if !self.is_streamed => return wanted,
-            Kind::MatrixFree => self.columns().max(self.rows()),
-            _ => self.columns(),
+            true => self.columns(),
+            false => self.columns().max(self.rows()),
         };
         wanted.min((STREAMED_BLOCK_BYTES / size_of::<T>() / length).max(4))
     }

@@ -9,6 +9,9 @@ use crate::precise::Table;
 use crate::settings::{Settings, require_fraction, require_rank_fits, settings_methods};
 use crate::{Filter, Recovery};
 
+/// It holds the Gram matrix of 2048 real columns.
+const DEFAULT_MEMORY: usize = 64 << 20;
+
 /// The `rank` largest singular values of `a`, and their vectors, each value to a relative error
 /// of 10⁻³. [`Svd`] has the options, the cost and the guarantee.
 ///
@@ -129,6 +132,7 @@ pub struct Svd<T: Scalar> {
     pub(super) oversample: Option<usize>,
     pub(super) filter: Option<Filter>,
     pub(super) max_passes: usize,
+    pub(super) memory: usize,
     pub(crate) settings: Settings<T>,
     method: Method,
     pub(super) recovery: Option<Recovery>,
@@ -164,6 +168,7 @@ impl<T: Scalar> Svd<T> {
             oversample: None,
             filter: None,
             max_passes: DEFAULT_MAX_PASSES,
+            memory: DEFAULT_MEMORY,
             settings: Settings::default(),
             method: Method::Auto,
             recovery: None,
@@ -208,6 +213,14 @@ impl<T: Scalar> Svd<T> {
     /// is all of the vectors, by default 128. The other methods do not use it.
     pub fn oversample(mut self, extra: usize) -> Self {
         self.oversample = Some(extra);
+        self
+    }
+
+    /// The bytes that the solver may spend to save passes over a streamed matrix; 64 MiB by default.
+    /// With `16·n²` bytes for `n` real columns, up to 6000, it reads a tall one about three times. It
+    /// guides the choice of method, and is no limit.
+    pub fn memory(mut self, bytes: usize) -> Self {
+        self.memory = bytes;
         self
     }
 

@@ -14,6 +14,9 @@ const FIRST_RANK: usize = 16;
 const LONGEST_STREAMED_VECTOR: usize = 1 << 15;
 /// Up to this order, the Gram matrix of a streamed file takes no longer than several more passes.
 const LARGEST_STREAMED_ORDER: usize = 1024;
+/// Up to this order, Krylov forms it at once and iterates on it. Beyond, its arithmetic outweighs the
+/// passes that it saves, even from a compressed file.
+const LARGEST_STREAMED_GRAM: usize = 6000;
 /// The exact method may take this share of Krylov's usual time. Krylov ends sooner on a steep
 /// spectrum, and loses little on a flat one, where it moves to the same Gram matrix.
 const EXACT_SHARE: f64 = 0.7;
@@ -51,6 +54,8 @@ pub(crate) struct Request {
     pub(super) is_distributed: bool,
     /// Whether blocks are limited by the memory that streaming is meant to save.
     pub(super) needs_narrow_blocks: bool,
+    /// Whether the Gram matrix of its columns fits in the memory that a streamed matrix is allowed.
+    pub(super) has_room_for_gram: bool,
     /// Whether its columns can be read as its rows can.
     pub(super) is_in_memory: bool,
 }
@@ -119,12 +124,20 @@ pub(crate) fn choose(request: &Request) -> Plan {
     let has_long_rows =
         costs.stored / costs.rows as f64 >= ENTRIES_PER_KEPT_IMAGE * (rank + 16) as f64;
     let is_in_place = method == Method::Krylov && !is_streamed;
+    let is_gram_small = match is_streamed {
+        true => {
+            request.has_room_for_gram
+                && !is_transposed
+                && costs.order <= LARGEST_STREAMED_GRAM.min(costs.rows)
+        }
+        false => costs.gram_size() < costs.stored,
+    };
     Plan {
         method,
         is_transposed,
         precision,
         keeps_images: is_in_place && has_long_rows && !request.may_grow,
-        may_form_gram: is_in_place && (is_dense || is_sparse) && costs.gram_size() < costs.stored,
+        may_form_gram: method == Method::Krylov && (is_dense || is_sparse) && is_gram_small,
         copies_by_lines: is_sparse && method != Method::OnePass && request.is_worth_a_copy(),
         starts_with_gram: method == Method::Exact && is_dense && !is_transposed,
     }
@@ -149,7 +162,8 @@ impl Request {
             costs: problem.costs(),
             is_streamed: problem.is_streamed,
             is_distributed: problem.share().is_distributed(),
-            needs_narrow_blocks: problem.affordable_width(32) < 32,
+            needs_narrow_blocks: problem.affordable_width(32, problem.is_fused) < 32,
+            has_room_for_gram: problem.gram_bytes() <= options.memory as f64,
             is_in_memory: problem.a.as_storage().is_some() && !problem.share().is_distributed(),
         }
     }
@@ -228,6 +242,7 @@ mod tests {
             is_streamed: false,
             is_distributed: false,
             needs_narrow_blocks: false,
+            has_room_for_gram: true,
             is_in_memory: true,
         }
     }

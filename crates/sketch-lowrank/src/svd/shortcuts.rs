@@ -1,7 +1,11 @@
 //! The cheaper ways to `A*·A` that the entries allow: single precision, and the Gram matrix.
 
 use ndarray::Array2;
-use sketch_core::{Complex64, Operator, Result, Scalar, SparseGram, Standardized, Storage};
+use sketch_core::memory::try_zeros;
+use sketch_core::{
+    Complex64, Error, Kind, Operator, Result, Scalar, SparseGram, SparseView, Standardized,
+    Storage, row_blocks,
+};
 use sketch_dense::{Precision, power_of_two_near};
 
 use super::plan::Plan;
@@ -23,11 +27,14 @@ pub(super) struct FromEntries<'p, 'a, 'e, T: Scalar> {
 
 /// A sparse table, whose Gram matrix is `F·(S*·S − m·ν̄·νᵀ)·F` for the kernel's `S`.
 struct Sparse<'p, T: Scalar> {
-    kernel: SparseGram<'p, T>,
+    entries: &'p dyn Operator<Elem = T>,
+    shifts: Vec<T>,
+    scales: Vec<T::Real>,
     /// `F`: what the kernel's powers of two leave of the table's factors.
     factors: Vec<f64>,
     /// `F·ν·√m`, for the means `ν` of the columns of `S`.
     offsets: Vec<Complex64>,
+    /// Zero for a streamed matrix, since it would take a pass to know.
     cost: f64,
 }
 
@@ -66,13 +73,10 @@ impl<'p, 'a, 'e, T: Scalar> FromEntries<'p, 'a, 'e, T> {
 
 impl<'p, T: Scalar> Sparse<'p, T> {
     fn new(problem: &Problem<'_, T>, table: &Table<'p, T>) -> Result<Option<Self>> {
-        let entries: &'p dyn Operator<Elem = T> = table.entries;
-        let (storage, share) = (entries.as_storage(), problem.share());
-        let is_everywhere =
-            share.total(f64::from(!matches!(storage, Some(Storage::Sparse(_)))))? == 0.0;
-        let Some(Storage::Sparse(a)) = storage.filter(|_| is_everywhere) else {
+        let (entries, share): (&'p dyn Operator<Elem = T>, _) = (table.entries, problem.share());
+        if share.total(f64::from(!matches!(entries.kind(), Kind::Sparse { .. })))? > 0.0 {
             return Ok(None);
-        };
+        }
         let (root, norms) = (
             (problem.rows() as f64).sqrt(),
             problem.column_norms.as_deref(),
@@ -99,26 +103,54 @@ impl<'p, T: Scalar> Sparse<'p, T> {
             factors.push(whole / scale);
             offsets.push((mean - shift + remainder) * whole * root);
         }
-        let kernel = SparseGram::new(a, shifts, scales);
-        let (products, updates) = kernel.work();
-        let cost = problem
-            .costs()
-            .sparse_gram(share.total(products)?, share.total(updates)?);
-        Ok(Some(Self {
-            kernel,
+        let mut sparse = Self {
+            entries,
+            shifts,
+            scales,
             factors,
             offsets,
-            cost,
-        }))
+            cost: 0.0,
+        };
+        if !problem.is_streamed {
+            let kernel = sparse.kernel_after(&|_, _| {})?;
+            let (products, updates) =
+                kernel.map_or((0.0, 0.0), |kernel| kernel.work(share.rows().len()));
+            sparse.cost = problem
+                .costs()
+                .sparse_gram(share.total(products)?, share.total(updates)?);
+        }
+        Ok(Some(sparse))
+    }
+
+    /// Shows each block to a kernel that is tuned to the first. A process with no rows has none.
+    fn kernel_after(
+        &self,
+        take: &dyn Fn(&mut SparseGram<T>, SparseView<'_, T>),
+    ) -> Result<Option<SparseGram<T>>> {
+        let mut kernel = None;
+        row_blocks::visit(self.entries, &mut |rows, block| {
+            let Storage::Sparse(block) = block else {
+                return Err(Error::unsupported("a sparse operator showed a dense block"));
+            };
+            if !rows.is_empty() {
+                let new = || SparseGram::new(block, self.shifts.clone(), self.scales.clone());
+                take(kernel.get_or_insert_with(new), block);
+            }
+            Ok(())
+        })?;
+        Ok(kernel)
     }
 
     fn gram(&self, problem: &Problem<'_, T>) -> Result<Gram<T>> {
         let (factors, offsets, share) = (&self.factors, &self.offsets, problem.share());
         let own = share.rows().len() as f64 / share.total_rows() as f64;
         problem.count(MULTIPLYING)?;
-        let mut matrix = self
-            .kernel
-            .sum(&|i, j, sum| sum * factors[i] * factors[j] - offsets[i].conj() * offsets[j] * own);
+        let mut matrix = match self.kernel_after(&SparseGram::add)? {
+            Some(kernel) => kernel.into_matrix(&|i, j, sum| {
+                sum * factors[i] * factors[j] - offsets[i].conj() * offsets[j] * own
+            }),
+            None => try_zeros("the Gram matrix", factors.len(), factors.len())?,
+        };
         share.sum(&mut matrix)?;
         let cancelled = offsets.iter().map(Complex64::norm_sqr).sum();
         Ok(Gram {

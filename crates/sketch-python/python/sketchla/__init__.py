@@ -1,7 +1,16 @@
 """Fast least squares, truncated SVD and PCA, each with an estimate of its error.
 
 A matrix is a NumPy array, a SciPy sparse array or ``LinearOperator``, or anything that
-``numpy.asarray`` takes. The estimators for scikit-learn are in `sketchla.sklearn`.
+``numpy.asarray`` takes. It may also stay where it is: in an h5py or zarr array, one of anndata's backed
+matrices, a Dask array or `RowBlocks`. The estimators for scikit-learn are in `sketchla.sklearn`, and
+scanpy's PCA in `sketchla.scanpy`.
+
+`lstsq`, `ridge_path`, `svd` and `pca` take this:
+
+memory : int or str, optional
+    Bytes, or a size such as "512M", for the blocks of a matrix that is not in memory and for the solver's own
+    work; "1G" by default. Inputs and results with a row for each sample come on top. On a cluster it is for
+    each worker, and by default a share of up to half of the worker's limit is held in memory.
 
 Every solver takes these:
 
@@ -21,6 +30,7 @@ Examples
 """
 
 from ._balance import Balanced, balance
+from ._blocks import RowBlocks
 from ._eigen import Eigenpairs, eigh, nystrom
 from ._estimates import DiagonalEstimate, TraceEstimate, diagonal, trace
 from ._least_squares import Fit, RidgePath, lstsq, ridge_path
@@ -74,6 +84,7 @@ __all__ = [
     "Rademacher",
     "Result",
     "RidgePath",
+    "RowBlocks",
     "RowSampling",
     "Sketch",
     "SparseIid",

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ._calls import call
-from ._inputs import Array, MatrixLike, matrix
+from ._inputs import Array, MatrixLike
+from ._operands import matrix
 from ._results import Result
 from ._sketches import Family, Sketch
 

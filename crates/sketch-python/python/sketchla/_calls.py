@@ -32,10 +32,13 @@ class _Bar:
 
 def call(task: str, dtype: DType, progress: bool = False, **arguments: Any) -> dict[str, Any]:
     """Run a native task in this type, and return the fields of its result."""
-    if not progress:
-        return run(task, dtype.char, arguments)
-    bar = arguments["progress"] = _Bar()
+    bar = arguments["progress"] = _Bar() if progress else None
     try:
-        return run(task, dtype.char, arguments)
+        # A Dask array knows where its tasks run.
+        if (elsewhere := getattr(arguments.get("a"), "run", None)) is None:
+            return run(task, dtype.char, arguments)
+        found: dict[str, Any] = elsewhere(task, arguments)
+        return found
     finally:
-        bar.close()
+        if bar:
+            bar.close()

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ._calls import call
-from ._inputs import Array, MatrixLike, matrix
+from ._inputs import Array, MatrixLike
+from ._operands import matrix
 from ._results import Result, warn_of_values
 from ._sketches import Family
 

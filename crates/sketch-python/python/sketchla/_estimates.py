@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from ._calls import call
-from ._inputs import Array, MatrixLike, matrix
+from ._inputs import Array, MatrixLike
+from ._operands import matrix
 from ._results import Result
 
 Scheme: TypeAlias = Literal["exchangeable", "deflated", "hutchinson"]

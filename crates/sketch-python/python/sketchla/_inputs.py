@@ -1,18 +1,17 @@
 """The user's matrices in the forms that the native half borrows."""
 
-from collections.abc import Callable
+from numbers import Integral
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
 from ._sketchla import Compressed, compressed
 
 
 class Shaped(Protocol):
-    """A SciPy sparse array, a ``LinearOperator`` or a data frame."""
+    """A SciPy sparse array, a ``LinearOperator``, a data frame, or an array on disk or in Dask."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -22,10 +21,9 @@ class Shaped(Protocol):
 MatrixLike: TypeAlias = ArrayLike | Shaped
 Array: TypeAlias = NDArray[Any]
 DType: TypeAlias = np.dtype[Any]
+Stored: TypeAlias = Array | Compressed
 
 F32, F64, C64, C128 = (np.dtype(code) for code in "fdFD")
-# A block that is widened takes 8 MiB, and is still worth the threads.
-_BLOCK_ENTRIES = 1 << 20
 
 
 def working_type(dtype: DType, name: str) -> DType:
@@ -87,7 +85,11 @@ def _of_frame(frame: Any, name: str) -> Any:
 
 def reals(values: Any, name: str) -> Array:
     """Return a vector of ``float64``."""
-    vector = dense(values, name)
+    return as_reals(dense(values, name), name)
+
+
+def as_reals(vector: Array, name: str) -> Array:
+    """Return an array of one axis in ``float64``."""
     if vector.dtype.kind == "c":
         raise TypeError(f"{name} must be real")
     if vector.ndim != 1:
@@ -136,40 +138,24 @@ class Callbacks:
         return False
 
 
-Matrix: TypeAlias = Array | Compressed | Callbacks
+def seed_of(random_state: Any) -> int:
+    """Return the seed for scikit-learn's ``random_state``. None gives a fixed one."""
+    if random_state is None or isinstance(random_state, Integral):
+        return int(random_state or 0)
+    if not isinstance(random_state, np.random.RandomState):
+        raise TypeError(f"random_state must be an int, a RandomState or None, but it is {random_state!r}")
+    return int(random_state.randint(2**31))
 
 
-def matrix(a: Any, *, field: DType = F32, hermitian: bool = False, name: str = "a") -> Matrix:
-    """Return `a` for the native half, made complex if `field` is."""
-    if type(a) is not np.ndarray:
-        if isinstance(a, LinearOperator):
-            return Callbacks(a, with_field(working_type(np.dtype(a.dtype), name), field), hermitian)
-        if sparse.issparse(a):
-            return _sparse(a, with_field(working_type(a.dtype, name), field), name)
-    array = dense(a, name)
-    _require_two_axes(array.shape, name)
-    return array.astype(with_field(array.dtype, field)) if field.kind == "c" != array.dtype.kind else array
-
-
-def by_rows(a: Any, model: DType, apply: Callable[[Matrix], Array]) -> Array:
-    """Apply a model to the rows of `a`. Narrower rows are widened, since to round it could cost every digit."""
-    rows = matrix(a, field=model)
-    dtype = np.promote_types(rows.dtype, model)
-    if dtype == rows.dtype or isinstance(rows, Callbacks):
-        return apply(rows)
-    if isinstance(rows, Compressed):
-        return apply(_sparse(a, dtype, "a"))
-    blocks = np.array_split(rows, 1 + rows.size // _BLOCK_ENTRIES)
-    return np.concatenate([apply(block.astype(dtype)) for block in blocks])
-
-
-def _require_two_axes(shape: tuple[int, ...], name: str) -> None:
+def require_two_axes(shape: tuple[int, ...], name: str) -> None:
+    """Refuse anything but a matrix."""
     if len(shape) != 2:
         raise ValueError(f"{name} must have two axes, but its shape is {shape}")
 
 
-def _sparse(a: Any, dtype: DType, name: str) -> Compressed:
-    _require_two_axes(a.shape, name)
+def checked_sparse(a: Any, dtype: DType, name: str) -> Compressed:
+    """Return a SciPy matrix as CSR or CSC that can be borrowed."""
+    require_two_axes(a.shape, name)
     # SciPy's conversions trust the indices, and its constructors and checks do not.
     if a.format == "coo":
         a = sparse.coo_array((a.data.astype(dtype, copy=False), (a.row, a.col)), shape=a.shape)
@@ -189,4 +175,10 @@ def _sparse(a: Any, dtype: DType, name: str) -> Compressed:
         return checked
     copy = type(a)((data, indices, starts), shape=a.shape, copy=True)
     copy.sum_duplicates()
-    return _sparse(copy, dtype, name)
+    return checked_sparse(copy, dtype, name)
+
+
+def as_scipy(checked: Compressed) -> Any:
+    """Return the same arrays as one of SciPy's matrices."""
+    kind = sparse.csr_array if checked.is_csr else sparse.csc_array
+    return kind((checked.data, checked.indices, checked.indptr), shape=checked.shape)

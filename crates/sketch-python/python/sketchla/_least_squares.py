@@ -6,8 +6,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._blocks import Memory, solver_bytes
 from ._calls import call
-from ._inputs import Array, Matrix, MatrixLike, as_columns, by_rows, dense, matrix, reals
+from ._inputs import Array, MatrixLike, as_columns, as_reals, dense, reals
+from ._operands import Matrix, along_rows, by_rows, matrix
 from ._results import Result, warn_of_miss
 from ._sketches import Family
 
@@ -77,17 +79,21 @@ def predict(a: Any, x: Array, intercept: Any, threads: int | None = None) -> Arr
         result: Array = found["result"]
         return result[:, 0] if x.ndim == 1 else result
 
-    return by_rows(a, x.dtype, apply)
+    predictions: Array = by_rows(a, x.dtype, apply)
+    return predictions
 
 
-def _problem(a: Any, b: Array, weights: Any, may_shift: bool) -> tuple[Matrix, Array, Array | None, Any]:
+def _problem(
+    a: Any, b: Array, weights: Any, may_shift: bool, memory: Memory
+) -> tuple[Matrix, Array, Array | None, Any]:
     """Return the three inputs for the native half, and any shift that was taken off `b`."""
-    a, shift = matrix(a, field=b.dtype), None
+    weights = None if weights is None else as_reals(along_rows(weights, "weights", a), "weights")
+    a, shift = matrix(a, field=b.dtype, memory=memory), None
     # An offset would use up the digits of the narrower type.
     if may_shift and b.size and b.ndim and np.promote_types(a.dtype, b.dtype) != a.dtype:
-        shift = np.nan_to_num(b.mean(axis=0), posinf=0, neginf=0)
+        shift = np.nan_to_num(np.asarray(b.mean(axis=0)), posinf=0, neginf=0)
         b = b - shift
-    return a, as_columns(b, "b", a.dtype), None if weights is None else reals(weights, "weights"), shift
+    return a, as_columns(b, "b", a.dtype), weights, shift
 
 
 def lstsq(
@@ -105,6 +111,7 @@ def lstsq(
     max_iterations: int | None = None,
     sketch: Family | None = None,
     size: int | None = None,
+    memory: Memory = None,
     seed: int = 0,
     threads: int | None = None,
     progress: bool = False,
@@ -142,7 +149,7 @@ def lstsq(
         The family, for the methods that sketch.
     size : int, optional
         The rows of that sketch.
-    seed, threads, progress
+    memory, seed, threads, progress
         See `sketchla`.
 
     Warns
@@ -159,8 +166,9 @@ def lstsq(
     >>> fit.backward_error < 1e-15
     True
     """
-    b = dense(b, "b")
-    design, targets, row_weights, shift = _problem(a, b, weights, intercept and not standard_errors)
+    b = along_rows(b, "b", a)
+    design, targets, row_weights, shift = _problem(a, b, weights, intercept and not standard_errors, memory)
+    room = None if memory is None else solver_bytes(memory)
     if isinstance(ridge, str):
         if ridge != "auto" or norm != 2:
             raise ValueError(f"ridge must be a number, or 'auto' with the norm 2, but it is {ridge!r}")
@@ -192,6 +200,7 @@ def lstsq(
         max_iterations=max_iterations,
         sketch=sketch,
         size=size,
+        memory=room,
         seed=seed,
         threads=threads,
     )
@@ -239,6 +248,7 @@ def ridge_path(
     intercept: bool = False,
     weights: ArrayLike | None = None,
     validation: Literal["leave-one-out", "generalized"] = "leave-one-out",
+    memory: Memory = None,
     threads: int | None = None,
     progress: bool = False,
 ) -> RidgePath:
@@ -252,7 +262,7 @@ def ridge_path(
         Each above zero. By default four in each power of ten, over the range that matters.
     validation : {"leave-one-out", "generalized"}
         The second saves a pass.
-    threads, progress
+    memory, threads, progress
         See `sketchla`.
 
     Examples
@@ -261,8 +271,8 @@ def ridge_path(
     >>> sketchla.ridge_path(a, a[:, 0], [1e-3, 1e3]).best_ridge
     0.001
     """
-    b = dense(b, "b")
-    design, targets, row_weights, _ = _problem(a, b, weights, intercept)
+    b = along_rows(b, "b", a)
+    design, targets, row_weights, _ = _problem(a, b, weights, intercept, memory)
     found = call(
         "ridge_path",
         design.dtype,

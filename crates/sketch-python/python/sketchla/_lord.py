@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._calls import call
-from ._inputs import Array, DType, MatrixLike, as_columns, dense, matrix, with_field
+from ._inputs import Array, DType, MatrixLike, as_columns, dense, with_field
+from ._operands import matrix
 from ._results import Result, warn_of_miss
 
 

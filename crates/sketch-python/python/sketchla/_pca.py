@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._blocks import Memory, solver_bytes
 from ._calls import call
-from ._inputs import Array, Matrix, MatrixLike, by_rows, dense, matrix
+from ._inputs import F64, Array, MatrixLike, dense
+from ._operands import Matrix, by_rows, matrix
 from ._results import Result, warn_of_values
 from ._sketches import Family
-from ._svd import Method
+from ._svd import Method, Svd
 
 
 def through_model(task: str, a: Any, threads: int | None = None, **model: Any) -> Array:
@@ -26,7 +28,19 @@ def through_model(task: str, a: Any, threads: int | None = None, **model: Any) -
         result: Array = call(task, rows.dtype, False, a=rows, threads=threads, **arrays)["result"]
         return result
 
-    return by_rows(a, model["components"].dtype, apply)
+    scores: Array = by_rows(a, model["components"].dtype, apply)
+    return scores
+
+
+def uncentred_scores(
+    a: Any, found: Svd, memory: Memory = None, threads: int | None = None
+) -> tuple[Array, Array, Array]:
+    """Return ``u * s`` in the place of `u`, its columns' variances over ``n``, and their shares of those of `a`."""
+    scores, operand = found.u, matrix(a, memory=memory)
+    scores *= found.s
+    variances = np.asarray(scores.var(axis=0, dtype=F64)).astype(scores.dtype)
+    norms = call("centred_norms", operand.dtype, a=operand, threads=threads)["result"]
+    return scores, variances, variances / (float(np.sum(norms**2)) / operand.shape[0] or 1.0)
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -38,7 +52,7 @@ class PrincipalComponents(Result):
     components : ndarray
         A row of length 1 for each.
     scores : ndarray
-        A row for each sample.
+        A row for each sample. For a Dask array they are one too.
     explained_variance, explained_variance_ratio, singular_values : ndarray
         The variances are over ``n - 1``.
     mean, mean_remainder : ndarray
@@ -108,6 +122,7 @@ def pca(
     oversample: int | None = None,
     max_passes: int | None = None,
     sketch: Family | None = None,
+    memory: Memory = None,
     seed: int = 0,
     threads: int | None = None,
     progress: bool = False,
@@ -128,7 +143,7 @@ def pca(
         Whether to scale the scores to a variance of 1.
     max_error, tol, vector_tol, method, power, oversample, max_passes, sketch
         As for `svd`.
-    seed, threads, progress
+    memory, seed, threads, progress
         See `sketchla`.
 
     Warns
@@ -142,7 +157,7 @@ def pca(
     >>> top.explained_variance_ratio.round(9)
     array([0.9])
     """
-    operand = matrix(a)
+    operand = matrix(a, memory=memory)
     found = call(
         "pca",
         operand.dtype,
@@ -160,6 +175,7 @@ def pca(
         oversample=oversample,
         max_passes=max_passes,
         sketch=sketch,
+        memory=solver_bytes(memory),
         seed=seed,
         threads=threads,
     )

@@ -26,7 +26,7 @@ def warn_of_values(value_error: float) -> None:
 
 
 def _shown(value: Any) -> str:
-    if isinstance(value, np.ndarray):
+    if getattr(value, "ndim", 0):
         return f"<{value.dtype} {' × '.join(map(str, value.shape))}>"
     return f"{value:.3g}" if isinstance(value, float | complex | np.inexact) else repr(value)
 

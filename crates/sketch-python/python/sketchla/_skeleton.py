@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from ._calls import call
-from ._inputs import Array, MatrixLike, matrix
+from ._inputs import Array, MatrixLike
+from ._operands import matrix
 from ._results import Result
 from ._sketches import Family
 

@@ -9,7 +9,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ._calls import call
-from ._inputs import C128, F64, Array, DType, MatrixLike, dense, matrix, reals, with_field, working_type
+from ._inputs import C128, F64, Array, DType, MatrixLike, dense, reals, with_field, working_type
+from ._operands import is_elsewhere, matrix
 from ._sketchla import Drawn
 
 
@@ -77,10 +78,11 @@ class Sketch(LinearOperator):
     def _product(self, task: str, a: Any, threads: int | None = None) -> Array:
         if len(np.shape(a)) == 1:
             return self._product(task, dense(a, "a")[:, None], threads)[:, 0]
-        a = a if sparse.issparse(a) or isinstance(a, LinearOperator) else dense(a, "a")
+        is_indirect = isinstance(a, LinearOperator) or is_elsewhere(a)
+        a = a if is_indirect or sparse.issparse(a) else dense(a, "a")
         if np.dtype(a.dtype).kind == "c" != self.dtype.kind:
             # The seed's complex draw is another sketch.
-            if isinstance(a, LinearOperator):
+            if is_indirect:
                 raise TypeError("a complex operator needs a sketch that is drawn with a complex dtype")
             return self._product(task, a.real, threads) + 1j * self._product(task, a.imag, threads)
         operand = matrix(a, field=self.dtype)

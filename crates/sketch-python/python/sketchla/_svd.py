@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from ._blocks import Memory, solver_bytes
 from ._calls import call
-from ._inputs import Array, MatrixLike, matrix
+from ._inputs import Array, MatrixLike
+from ._operands import matrix
 from ._results import Result, warn_of_values
 from ._sketches import Family
 
@@ -19,7 +21,7 @@ class Svd(Result):
     Attributes
     ----------
     u, s, vh : ndarray
-        The values descend.
+        The values descend. For a Dask array, `u` is one too.
     relative_error : float
         The Frobenius norm of ``a - u * s @ vh``, over that of ``a``. Where it is tiny, it is an estimate.
     value_error : float
@@ -63,6 +65,7 @@ def svd(
     oversample: int | None = None,
     max_passes: int | None = None,
     sketch: Family | None = None,
+    memory: Memory = None,
     seed: int = 0,
     threads: int | None = None,
     progress: bool = False,
@@ -89,7 +92,7 @@ def svd(
         Stop iterating there, unless `power` fixes the work.
     sketch : Family, optional
         The family of the random vectors.
-    seed, threads, progress
+    memory, seed, threads, progress
         See `sketchla`.
 
     Warns
@@ -103,7 +106,7 @@ def svd(
     >>> s.round(9)
     array([5., 3.])
     """
-    operand = matrix(a)
+    operand = matrix(a, memory=memory)
     found = call(
         "svd",
         operand.dtype,
@@ -118,6 +121,7 @@ def svd(
         oversample=oversample,
         max_passes=max_passes,
         sketch=sketch,
+        memory=solver_bytes(memory),
         seed=seed,
         threads=threads,
     )

@@ -26,6 +26,7 @@ fn design<T: Entry>(arguments: &Arguments<'_>) -> PyResult<LeastSquares<T>> {
             arguments.optional_array::<f64, Ix1>("weights")?,
             LeastSquares::weighted_by,
         )
+        .given(arguments.optional("memory")?, LeastSquares::memory)
         .observer(arguments.monitor()))
 }
 

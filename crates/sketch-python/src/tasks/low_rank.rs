@@ -55,6 +55,7 @@ pub(super) fn truncation<T: Entry>(arguments: &Arguments<'_>) -> PyResult<Svd<T>
         .given(arguments.optional("vector_tol")?, Svd::vector_tolerance)
         .given(arguments.steps("power")?, Svd::power)
         .given(arguments.optional("oversample")?, Svd::oversample)
+        .given(arguments.optional("memory")?, Svd::memory)
         .given(arguments.steps("max_passes")?, Svd::max_passes))
 }
 

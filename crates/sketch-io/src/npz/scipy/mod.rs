@@ -1,5 +1,6 @@
 //! Sparse matrices as `scipy.sparse.save_npz` writes them.
 
+mod blocks;
 mod rare;
 
 use std::io::Read;
@@ -30,7 +31,7 @@ pub(crate) struct SparseArchive {
     archive: Archive,
     layout: Layout,
     is_vector: bool,
-    pub(super) outline: Outline,
+    pub(crate) outline: Outline,
 }
 
 impl SparseArchive {
@@ -139,10 +140,7 @@ impl SparseArchive {
             if layout == Layout::Coo {
                 read_places(&mut outer, &mut line_numbers, lines)?;
             } else {
-                starts = next_indices(&mut outer, lines + 1, entries + 1, "pointer")?;
-                if starts[0] != 0 || starts[lines] != entries || !starts.is_sorted() {
-                    return Err(bad_pointers());
-                }
+                starts = read_pointers(&mut outer, lines, entries)?;
             }
             if layout == Layout::Csc {
                 (0..)
@@ -225,6 +223,15 @@ fn pattern(
             second.indices("indices", entries)?,
         ],
     })
+}
+
+/// Where each line starts, and where the last ends.
+fn read_pointers(member: &mut Member<'_>, lines: usize, entries: usize) -> Result<Vec<usize>> {
+    let starts = next_indices(member, lines + 1, entries + 1, "pointer")?;
+    match starts[0] == 0 && starts[lines] == entries && starts.is_sorted() {
+        true => Ok(starts),
+        false => Err(bad_pointers()),
+    }
 }
 
 /// Fills `places` with integers that are each below `limit`.

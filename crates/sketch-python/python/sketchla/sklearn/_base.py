@@ -1,15 +1,14 @@
 """What the estimators share: their inputs, seeds and pickles."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
-from sklearn.utils import check_random_state
 from sklearn.utils.validation import validate_data
 
-from .._inputs import F32, F64, dense
+from .._inputs import F32, F64, dense, require_two_axes
+from .._operands import is_dask, is_elsewhere
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "_sketchla_format_version"
@@ -35,11 +34,23 @@ class Estimator(BaseEstimator):
     def _samples(self, X: Any, *, reset: bool, **checks: Any) -> Any:
         """Check `X` as scikit-learn does, but leave its entries and indices to the solver."""
         refuse_masks(X=X)
+        if is_elsewhere(X):
+            return self._samples_elsewhere(X, reset)
         # Converting a sparse matrix's type would trust its indices.
         dtype = None if sparse.issparse(X) else [F64, F32]
         return validate_data(
             self, X, reset=reset, dtype=dtype, accept_sparse=True, ensure_all_finite=False, **checks
         )
+
+    def _samples_elsewhere(self, X: Any, reset: bool) -> Any:
+        require_two_axes(X.shape, "X")
+        if X.dtype.kind == "c":
+            raise ValueError("Complex data not supported")
+        if is_dask(X):
+            from .._dask import with_known_chunks
+
+            X = with_known_chunks(X)
+        return validate_data(self, X, reset=reset, skip_check_array=True)
 
 
 def refuse_masks(**arrays: Any) -> None:
@@ -47,10 +58,3 @@ def refuse_masks(**arrays: Any) -> None:
     for name, array in arrays.items():
         if isinstance(array, np.ma.MaskedArray):
             dense(array, name)
-
-
-def seed_of(random_state: Any) -> int:
-    """Return the seed for scikit-learn's ``random_state``. None gives a fixed one."""
-    if random_state is None or isinstance(random_state, Integral):
-        return int(random_state or 0)
-    return int(check_random_state(random_state).randint(2**31))

@@ -8,12 +8,11 @@ from sklearn import decomposition
 from sklearn.decomposition._pca import _infer_dimension
 from sklearn.utils.validation import check_is_fitted
 
-from .._calls import call
-from .._inputs import F64, Array, matrix
+from .._inputs import Array, seed_of
 from .._least_squares import predict
-from .._pca import pca, through_model
+from .._pca import pca, through_model, uncentred_scores
 from .._svd import svd
-from ._base import Estimator, seed_of
+from ._base import Estimator
 
 # Up to this side scikit-learn's PCA is exact, and so being exact costs little.
 _SMALL_SIDE = 500
@@ -26,19 +25,14 @@ def _options(estimator: Any, X: Any) -> dict[str, Any]:
     return {"method": method, "tol": estimator.tol or None, "seed": seed_of(estimator.random_state)}
 
 
-def _flip_signs(components: Array, scores: Array) -> None:
-    """Make each component's largest entry positive, as scikit-learn does."""
+def _flip_signs(components: Array, scores: Array) -> Array:
+    """Make each component's largest entry positive, as scikit-learn does, and return the scores."""
     largest = np.take_along_axis(components, np.abs(components).argmax(axis=1)[:, None], axis=1)
     if (largest < 0).any():
         signs = np.copysign(np.ones_like(largest), largest)
         components *= signs
         scores *= signs.T
-
-
-def _total_variance(X: Any) -> float:
-    """Return the sum of the columns' variances, over ``n``."""
-    operand = matrix(X)
-    return float(np.sum(call("centred_norms", operand.dtype, a=operand)["result"] ** 2) / operand.shape[0])
+    return scores
 
 
 class PCA(Estimator, decomposition.PCA):
@@ -108,7 +102,7 @@ class PCA(Estimator, decomposition.PCA):
         rank = 0 if self.n_components == 0 else found.rank
         if self.n_components == "mle":
             rank = int(_infer_dimension(variances, X.shape[0]))
-        _flip_signs(found.components, found.scores)
+        scores = _flip_signs(found.components, found.scores)
         self.n_samples_, self.n_components_ = X.shape[0], rank
         self.mean_, self._mean_remainder = found.mean, found.mean_remainder
         self.components_ = np.ascontiguousarray(found.components[:rank])
@@ -119,7 +113,7 @@ class PCA(Estimator, decomposition.PCA):
         self.noise_variance_ = unexplained / (min(X.shape) - rank) if rank < min(X.shape) else 0.0
         self.converged_, self.value_error_ = found.converged, found.value_error
         self.vector_angles_ = found.vector_angles[:rank]
-        return found.scores[:, :rank]
+        return scores[:, :rank]
 
 
 class TruncatedSVD(Estimator, decomposition.TruncatedSVD):
@@ -155,13 +149,9 @@ class TruncatedSVD(Estimator, decomposition.TruncatedSVD):
         if self.n_components > X.shape[1]:
             raise ValueError(f"n_components({self.n_components}) must be <= n_features({X.shape[1]}).")
         found = svd(X, min(self.n_components, X.shape[0]), **_options(self, X))
-        scores = found.u
-        scores *= found.s
-        _flip_signs(found.vh, scores)
+        scores, self.explained_variance_, self.explained_variance_ratio_ = uncentred_scores(X, found)
+        scores = _flip_signs(found.vh, scores)
         self.components_, self.singular_values_ = np.ascontiguousarray(found.vh), found.s
-        self.explained_variance_ = scores.var(axis=0, dtype=F64).astype(scores.dtype)
-        total = _total_variance(X)
-        self.explained_variance_ratio_ = self.explained_variance_ / (total or 1.0)
         self.converged_, self.value_error_ = found.converged, found.value_error
         self.vector_angles_ = found.vector_angles
         return scores

@@ -10,10 +10,11 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.utils import check_array, check_consistent_length, check_scalar
 from sklearn.utils.validation import _check_sample_weight, check_is_fitted
 
-from .._inputs import F32, F64, Array, matrix
+from .._inputs import F32, F64, Array, as_columns, seed_of
 from .._least_squares import Fit, lstsq, predict, ridge_path
+from .._operands import along_rows, is_dask, is_elsewhere, matrix
 from .._svd import svd
-from ._base import Estimator, refuse_masks, seed_of
+from ._base import Estimator, refuse_masks
 
 # The fit finds no singular values. Up to these entries and this `m·n·min(m, n)`, a copy to find them is cheap.
 _FEW_ENTRIES, _CHEAP_SVD = 2**20, 2**27
@@ -33,9 +34,12 @@ class _Regressor(Estimator):
             raise ValueError(f"This {name} estimator requires y to be passed, but the target y is None.")
         X = self._samples(X, reset=True, ensure_min_samples=least_rows)
         refuse_masks(y=y, sample_weight=sample_weight)
-        y = check_array(y, ensure_2d=False, dtype=[F64, F32], input_name="y", estimator=self)
-        check_consistent_length(X, y)
-        if sample_weight is not None:
+        if is_dask(X) and is_dask(y):
+            y = along_rows(y, "y", X)
+        else:
+            y = check_array(y, ensure_2d=False, dtype=[F64, F32], input_name="y", estimator=self)
+            check_consistent_length(X, y)
+        if sample_weight is not None and not (is_dask(X) and is_dask(sample_weight)):
             sample_weight = _check_sample_weight(sample_weight, X, dtype=F64, ensure_non_negative=True)
         return X, y, sample_weight
 
@@ -46,12 +50,12 @@ class _Regressor(Estimator):
             "weights": weights,
             "seed": seed_of(getattr(self, "random_state", None)),
         }
-        alphas, targets = np.ravel(alphas), y.reshape(len(y), -1)
+        alphas, targets = np.ravel(alphas), as_columns(y, "y", y.dtype)
         if len(alphas) not in (1, targets.shape[1]):
             raise ValueError(
                 f"Number of targets and number of penalties do not correspond: {len(alphas)} != {targets.shape[1]}"
             )
-        groups = [targets] if len(alphas) == 1 else np.hsplit(targets, len(alphas))
+        groups = [targets] if len(alphas) == 1 else [targets[:, it : it + 1] for it in range(len(alphas))]
         fits = [lstsq(X, group, ridge=alpha, **options) for alpha, group in zip(alphas, groups, strict=True)]
         coefficients = np.ascontiguousarray(np.hstack([fit.x for fit in fits]).T)
         intercepts = np.concatenate([fit.intercept for fit in fits])
@@ -102,7 +106,7 @@ class LinearRegression(_Regressor, linear_model.LinearRegression):
             self.__dict__.pop(stale, None)
         if fit.rank is not None:
             self.rank_ = fit.rank - bool(self.fit_intercept)
-        if not sparse.issparse(X) and X.size <= _FEW_ENTRIES and X.size * min(X.shape) <= _CHEAP_SVD:
+        if isinstance(X, np.ndarray) and X.size <= _FEW_ENTRIES and X.size * min(X.shape) <= _CHEAP_SVD:
             design = X - np.average(X, axis=0, weights=weights) if self.fit_intercept else X
             design = design if weights is None else design * np.sqrt(weights)[:, None]
             self.singular_ = svd(design, min(X.shape), method="exact").s.astype(X.dtype)
@@ -151,20 +155,27 @@ class RidgeCV(_Regressor, linear_model.RidgeCV):
         """Pick the ridge, and fit the model with it. `params` go to the scorer, by metadata routing."""
         rows, targets, weights = self._problem(X, y, sample_weight, least_rows=2)
         alphas = self._checked_alphas()
-        # scikit-learn would trust the indices of a sparse matrix.
-        matrix(rows, name="X")
         # Our path on a wide matrix costs as much as if it were dense.
         is_wide_and_sparse = sparse.issparse(rows) and rows.shape[0] < rows.shape[1]
         needs_each_row = self.scoring is not None or self.store_cv_results
-        if params or self.cv is None and (needs_each_row or is_wide_and_sparse):
-            super().fit(X, y, sample_weight, **params)
-        elif self.cv is None:
-            try:
-                self._leave_one_out(rows, targets, weights, alphas)
-            except np.linalg.LinAlgError:
-                super().fit(X, y, sample_weight)
+        if is_elsewhere(rows):
+            if params or self.cv is not None or needs_each_row:
+                raise ValueError(
+                    "for data on disk or in Dask, RidgeCV takes no cv, scoring or store_cv_results"
+                )
+            self._leave_one_out(rows, targets, weights, alphas)
         else:
-            self._search(rows, targets, weights, alphas)
+            # scikit-learn would trust the indices of a sparse matrix.
+            matrix(rows, name="X")
+            if params or self.cv is None and (needs_each_row or is_wide_and_sparse):
+                super().fit(X, y, sample_weight, **params)
+            elif self.cv is None:
+                try:
+                    self._leave_one_out(rows, targets, weights, alphas)
+                except np.linalg.LinAlgError:
+                    super().fit(X, y, sample_weight)
+            else:
+                self._search(rows, targets, weights, alphas)
         self._solve(rows, targets, weights, self.alpha_)
         self._flatten_one_target()
         return self
@@ -178,10 +189,12 @@ class RidgeCV(_Regressor, linear_model.RidgeCV):
 
     def _leave_one_out(self, X: Any, y: Array, weights: Array | None, alphas: Array) -> None:
         path = ridge_path(
-            X, y.reshape(len(y), -1), alphas, intercept=bool(self.fit_intercept), weights=weights
+            X, as_columns(y, "y", y.dtype), alphas, intercept=bool(self.fit_intercept), weights=weights
         )
         # scikit-learn's mean is over the rows, and ours over their weights.
-        losses = np.nan_to_num(path.errors**2, nan=np.inf) * (1.0 if weights is None else weights.mean())
+        losses = np.nan_to_num(path.errors**2, nan=np.inf) * (
+            1.0 if weights is None else float(weights.mean())
+        )
         if self.alpha_per_target and losses.shape[1] > 1:
             self.alpha_, self.best_score_ = alphas[losses.argmin(axis=0)], -losses.min(axis=0)
         else:

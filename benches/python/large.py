@@ -1,0 +1,165 @@
+"""Times sketchla on an .h5ad file against scanpy, and on two Dask workers against Dask.
+
+Run it with the interpreter of `cargo xtask python`, on Linux. Files are kept in the folder.
+Each contender on a file has a process of its own, whose peak resident memory is reported.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+GENES, CELL_TYPES, RANK = 2000, 30, 50
+CELLS_AT_A_TIME = 20_000
+TOLERANCE = 1e-3
+ROUNDS = 3
+
+
+def write_cells(path: Path, cells: int, compression: str | None) -> None:
+    """log1p of Poisson counts, 10% full: a few large values above a flat bulk."""
+    import anndata
+    import h5py
+    import pandas
+    from scipy import sparse
+
+    rng = np.random.default_rng(0)
+    rates = rng.lognormal(0, 1, GENES) * rng.lognormal(0, 0.5, (CELL_TYPES, GENES))
+    rates *= 0.125 / rates.mean()
+    names = pandas.DataFrame(index=np.arange(cells).astype(str))
+    anndata.AnnData(obs=names, var=names[:GENES]).write_h5ad(path)
+    with h5py.File(path, "a") as file:
+        for start in range(0, cells, CELLS_AT_A_TIME):
+            types = rng.integers(CELL_TYPES, size=min(CELLS_AT_A_TIME, cells - start))
+            counts = sparse.csr_matrix(rng.poisson(rates[types]), dtype=np.float32)
+            if start:
+                anndata.io.sparse_dataset(file["X"]).append(counts.log1p())
+            else:
+                options = {"compression": compression, "chunks": (1 << 16,)}
+                anndata.io.write_elem(file, "X", counts.log1p(), dataset_kwargs=options)
+
+
+def one_pca(path: Path, contender: str) -> None:
+    import anndata
+    import scanpy
+    import sketchla.scanpy
+
+    start = time.perf_counter()
+    adata = anndata.read_h5ad(path, backed=None if contender == "in memory" else "r")
+    if contender == "sketchla":
+        sketchla.scanpy.pca(adata, RANK, memory="512M")
+    elif contender == "in memory":
+        exact = adata.X.astype(np.float64)
+        adata.uns["pca"] = {
+            "variance": sketchla.pca(exact, RANK, tol=1e-10).explained_variance
+        }
+    else:
+        scanpy.pp.pca(adata, RANK, chunked=True, chunk_size=int(contender))
+    seconds = time.perf_counter() - start
+    peak = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+    values = np.sqrt(adata.uns["pca"]["variance"]).tolist()
+    print(json.dumps([seconds, int(peak) / 1024, values]))
+
+
+def worst_error(values: Any, exact: Any) -> float:
+    return float(np.abs(np.asarray(values) / exact - 1).max())
+
+
+def race_on_file(path: Path, chunk_sizes: list[str]) -> None:
+    exact = None
+    for contender in ["in memory", "sketchla", *chunk_sizes]:
+        command = [sys.executable, __file__, "pca", str(path), contender]
+        seconds, peak, values = json.loads(subprocess.check_output(command))
+        exact = exact or values
+        error = worst_error(values, exact)
+        print(f"{path.name}, {contender}: {seconds:.1f} s, {peak:.0f} MiB, {error:.0e}")
+
+
+def best_of_rounds(work: Callable[[], Any]) -> tuple[float, Any]:
+    times = []
+    for _ in range(ROUNDS):
+        start = time.perf_counter()
+        found = work()
+        times.append(time.perf_counter() - start)
+    return min(times), found
+
+
+def race_on_cluster(rows: int, columns: int) -> None:
+    import dask.array as da
+    import distributed
+    import sketchla
+
+    def held(*arrays: Any) -> Any:
+        arrays = client.persist(list(arrays))
+        distributed.wait(arrays)
+        return arrays
+
+    def ours() -> Any:
+        u, s, _ = sketchla.svd(a, RANK)
+        held(u)
+        return s
+
+    def theirs(power: int) -> Any:
+        factors = da.linalg.svd_compressed(a, RANK, n_power_iter=power, seed=0)
+        return held(*factors)[1].compute()
+
+    rng, chunks = da.random.default_rng(0), (rows // 8, -1)
+    mixing = np.linalg.qr(np.random.default_rng(0).normal(size=(columns, columns)))[0]
+    options = {"host": "127.0.0.1", "dashboard_address": None}
+    with distributed.Client(n_workers=2, threads_per_worker=1, **options) as client:
+        normal = rng.normal(size=(rows, columns), chunks=chunks)
+        [a] = held(normal @ (mixing / np.arange(1, columns + 1)).T)
+        exact = np.sqrt(np.linalg.eigvalsh((a.T @ a).compute())[: -RANK - 1 : -1])
+        seconds, values = best_of_rounds(ours)
+        print(f"svd: {seconds:.2f} s, {worst_error(values, exact):.0e}")
+        power = 0
+        while (error := worst_error(theirs(power), exact)) > TOLERANCE:
+            power += 1
+        seconds, _ = best_of_rounds(lambda: theirs(power))
+        print(f"svd_compressed, {power} power steps: {seconds:.2f} s, {error:.0e}")
+
+        [a] = held(normal[:, :500] @ (mixing[:500, :500] * np.logspace(0, -9, 500)).T)
+        [b] = held(a.sum(axis=1) + 1e-6 * normal[:, -1])
+        seconds, fit = best_of_rounds(lambda: sketchla.lstsq(a, b))
+        print(
+            f"lstsq: {seconds:.2f} s, {fit.backward_error:.0e} at {fit.condition:.0e}"
+        )
+        seconds, _ = best_of_rounds(lambda: da.linalg.lstsq(a, b)[0].compute())
+        print(f"Dask's lstsq: {seconds:.2f} s")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    on_file = commands.add_parser("h5ad")
+    on_file.add_argument("folder", type=Path)
+    on_file.add_argument("--cells", type=int, default=1_000_000)
+    on_file.add_argument("--compression", choices=["gzip", "lzf"])
+    on_file.add_argument("--chunk-sizes", nargs="*", default=["6000"])
+    on_cluster = commands.add_parser("dask")
+    on_cluster.add_argument("--shape", type=int, nargs=2, default=[200_000, 2000])
+    one = commands.add_parser("pca", help="one contender of h5ad")
+    one.add_argument("path", type=Path)
+    one.add_argument("contender")
+    args = parser.parse_args()
+    if args.command == "pca":
+        one_pca(args.path, args.contender)
+    elif args.command == "dask":
+        race_on_cluster(*args.shape)
+    else:
+        path = args.folder / f"{args.cells}-{args.compression or 'plain'}.h5ad"
+        if not path.exists():
+            write_cells(path.with_suffix(".part"), args.cells, args.compression)
+            path.with_suffix(".part").rename(path)
+        race_on_file(path, args.chunk_sizes)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,97 @@
+"""sketchla.scanpy.pca against scanpy's own."""
+
+import anndata
+import dask.array as da
+import matplotlib
+import numpy as np
+import pytest
+import scanpy as sc
+from scipy import sparse
+
+import sketchla.scanpy
+
+matplotlib.use("Agg")
+
+
+def cells(x):
+    adata = anndata.AnnData(x)
+    adata.var["highly_variable"] = np.arange(adata.n_vars) % 3 != 0
+    return adata
+
+
+def on_disk(adata, folder):
+    adata.write_h5ad(folder / "cells.h5ad", compression="gzip")
+    return anndata.read_h5ad(folder / "cells.h5ad", backed="r")
+
+
+PLACES = {
+    "dense": lambda x, folder: cells(x),
+    "csr": lambda x, folder: cells(sparse.csr_matrix(x)),
+    "csc": lambda x, folder: cells(sparse.csc_matrix(x)),
+    "backed dense": lambda x, folder: on_disk(cells(x), folder),
+    "backed csr": lambda x, folder: on_disk(cells(sparse.csr_matrix(x)), folder),
+    "dask": lambda x, folder: cells(da.from_array(x, (400, 70))),
+    "dask csr": lambda x, folder: cells(da.from_array(x, (400, -1)).map_blocks(sparse.csr_matrix)),
+}
+
+
+def assert_same(ours, theirs, keys=("X_pca", "PCs", "pca")):
+    found, expected = ours.uns[keys[2]], theirs.uns[keys[2]]
+    assert found["params"].items() >= expected["params"].items() and found["converged"]
+    for name in ("variance", "variance_ratio"):
+        np.testing.assert_allclose(found[name], expected[name], rtol=1e-8, strict=True)
+    np.testing.assert_allclose(ours.varm[keys[1]], theirs.varm[keys[1]], atol=1e-6, strict=True)
+    np.testing.assert_allclose(np.asarray(ours.obsm[keys[0]]), theirs.obsm[keys[0]], atol=1e-4, strict=True)
+
+
+@pytest.mark.parametrize("scale", [False, True])
+@pytest.mark.parametrize("place", PLACES)
+def test_it_fills_what_scanpy_fills(counts, tmp_path, place, scale):
+    ours, theirs = PLACES[place](counts, tmp_path), cells(counts.copy())
+    if scale:
+        sc.pp.scale(theirs)
+    sc.pp.pca(theirs, 5)
+    assert sketchla.scanpy.pca(ours, 5, scale=scale, vector_tol=1e-7, memory="400K") is None
+    assert_same(ours, theirs)
+    assert isinstance(ours.obsm["X_pca"], da.Array) == place.startswith("dask")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"layer": "root", "mask_var": None}, {"zero_center": False}, {"key_added": "mine", "dtype": "float64"}],
+)
+def test_options(counts, options):
+    adata = cells(sparse.csr_matrix(counts))
+    adata.layers["root"] = adata.X.sqrt()
+    ours = sketchla.scanpy.pca(adata, 4, vector_tol=1e-7, copy=True, **options)
+    assert not adata.obsm
+    sc.pp.pca(adata, 4, svd_solver="arpack", **options)
+    assert_same(ours, adata, ["mine"] * 3 if "key_added" in options else ("X_pca", "PCs", "pca"))
+
+
+def test_a_bare_matrix_and_the_usual_number_of_components(counts):
+    assert sketchla.scanpy.pca(counts).shape == (1500, 50)
+    mask = np.arange(150) < 6
+    scores, components, ratio, _ = sketchla.scanpy.pca(counts, mask_var=mask, return_info=True)
+    assert scores.shape == (1500, 5) and components.shape == (5, 6) and ratio.sum() < 1
+
+
+@pytest.mark.parametrize(
+    "options", [{"mask_var": "absent"}, {"mask_var": [True]}, {"mask_var": np.arange(150)}, {"n_comps": 101}]
+)
+def test_bad_options_change_nothing(counts, options):
+    adata = cells(counts)
+    with pytest.raises(ValueError, match="mask_var|rank"):
+        sketchla.scanpy.pca(adata, **options)
+    assert not (adata.obsm or adata.varm or adata.uns)
+
+
+@pytest.mark.parametrize("place", ["backed csr", "dask csr"])
+def test_scanpy_goes_on_from_the_result(counts, tmp_path, place):
+    adata = PLACES[place](counts.astype(np.float32), tmp_path)
+    sketchla.scanpy.pca(adata, 10, scale=True)
+    sc.pp.neighbors(adata, method="gauss")
+    assert adata.obsp["distances"].getnnz(axis=1).min() >= 14
+    assert len(sc.pl.pca(adata, annotate_var_explained=True, show=False).collections[0].get_offsets()) == 1500
+    adata.write_h5ad(tmp_path / "done.h5ad")
+    assert anndata.read_h5ad(tmp_path / "done.h5ad").uns["pca"]["params"]["scale"]
