@@ -20,7 +20,7 @@ enum Task {
     /// Regenerate the figures and tables of the five papers, with a verdict on each.
     Repro(repro::Args),
     /// Check that the last commit works as packages, as a git dependency and when installed.
-    Package,
+    Package(package::Args),
     /// Build the Python wheel, install it in a fresh environment, and test it.
     Python(python::Args),
 }
@@ -30,7 +30,7 @@ fn main() -> anyhow::Result<()> {
         Task::Bench(args) => bench::run(args),
         Task::Chart => chart::run(),
         Task::Repro(args) => repro::run(args),
-        Task::Package => package::run(),
+        Task::Package(args) => package::run(args),
         Task::Python(args) => python::run(args),
     }
 }

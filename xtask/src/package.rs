@@ -26,7 +26,14 @@ pub(crate) fn build_directory() -> PathBuf {
     workspace::target_directory().join("package-check")
 }
 
-pub(crate) fn run() -> Result<()> {
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Build the dependencies only twice: for a program from git, and for the command from the packages.
+    #[arg(long)]
+    quick: bool,
+}
+
+pub(crate) fn run(args: Args) -> Result<()> {
     let outside = tempfile::tempdir()?;
     let url = format!("file://{}", root().display());
     let build = &build_directory();
@@ -36,22 +43,9 @@ pub(crate) fn run() -> Result<()> {
     let names = unpack_packages(&unpacked, build)?;
     let patches = patches(&unpacked, &names);
 
-    println!("Checking each package alone");
     let members = Vec::from_iter(names.iter().map(|name| format!("{name}-{VERSION}")));
     let manifest = format!("[workspace]\nresolver = \"3\"\nmembers = {members:?}\n{patches}");
     fs::write(unpacked.join("Cargo.toml"), manifest)?;
-    for name in &names {
-        workspace::run(cargo(&unpacked, build).args(["check", "--package", name]))?;
-    }
-
-    println!("Running a program built against the packages");
-    let from_registry = format!("{VERSION:?}");
-    run_consumer(
-        &outside.path().join("packages"),
-        &from_registry,
-        &patches,
-        build,
-    )?;
 
     println!("Running a program built against the git URL");
     run_consumer(
@@ -61,18 +55,33 @@ pub(crate) fn run() -> Result<()> {
         build,
     )?;
 
-    println!("Installing the command from the git URL");
     let mut install = cargo(outside.path(), build);
-    install.args([
-        "install",
-        "--locked",
-        "--debug",
-        "--git",
-        &url,
-        "sketch-cli",
-        "--root",
-    ]);
-    workspace::run(install.arg(outside.path()))?;
+    install
+        .args(["install", "--debug", "--root"])
+        .arg(outside.path());
+    if args.quick {
+        println!("Installing the command from the packages, all of which it uses");
+        install
+            .arg("--path")
+            .arg(unpacked.join(format!("sketch-cli-{VERSION}")));
+    } else {
+        println!("Checking each package alone");
+        for name in &names {
+            workspace::run(cargo(&unpacked, build).args(["check", "--package", name]))?;
+        }
+
+        println!("Running a program built against the packages");
+        run_consumer(
+            &outside.path().join("packages"),
+            &format!("{VERSION:?}"),
+            &patches,
+            build,
+        )?;
+
+        println!("Installing the command from the git URL");
+        install.args(["--locked", "--git", &url, "sketch-cli"]);
+    }
+    workspace::run(&mut install)?;
     run_installed(outside.path())
 }
 

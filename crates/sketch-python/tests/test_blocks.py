@@ -94,9 +94,9 @@ def test_blocks_are_read_on_the_callers_thread_and_once_in_each_pass(counts):
 
 def test_backed_csc_is_read_whole_or_says_how_to_convert(file, counts):
     a = backed(file, sparse.csc_matrix(counts))
-    with pytest.raises(ValueError, match=r"memory='1M' or more.*tocsr"):
+    with pytest.raises(ValueError, match=r"memory='2M' or more.*tocsr"):
         sketchla.svd(a, 2, memory="100K")
-    np.testing.assert_allclose(sketchla.svd(a, 2, memory="1M").s, np.linalg.svdvals(counts)[:2], rtol=1e-3)
+    np.testing.assert_allclose(sketchla.svd(a, 2, memory="2M").s, np.linalg.svdvals(counts)[:2], rtol=1e-3)
 
 
 @pytest.mark.parametrize("memory", [64, None])

@@ -1,6 +1,7 @@
 """Dask arrays, on the local scheduler and on a cluster of processes."""
 
 import os
+import pickle
 import signal
 import threading
 import time
@@ -191,6 +192,31 @@ def test_a_worker_that_is_killed_during_a_solve_gives_an_error(client, counts, m
     monkeypatch.setattr(_cluster._Solve, step, fatal)
     outcome = within_two_minutes(lambda: sketchla.svd(a, 3, memory=memory))
     assert isinstance(outcome, RuntimeError) and "was lost during the solve" in str(outcome)
+
+
+def test_a_worker_that_stays_paused_gives_an_error(client, counts, monkeypatch):
+    def pause_at(share, dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = share
+
+    a, serve = dealt(client, counts, 400), _cluster._Solve._serve
+
+    def paused(*arguments):
+        client.run(pause_at, 1e-9)
+        while any(it["status"] != "paused" for it in client.scheduler_info()["workers"].values()):
+            time.sleep(0.05)
+        return serve(*arguments)
+
+    monkeypatch.setattr(_cluster._Solve, "_serve", paused)
+    monkeypatch.setattr(_cluster, "_LONGEST_PAUSE_SECONDS", 0.5)
+    outcome = within_two_minutes(lambda: sketchla.svd(a, 3))
+    client.run(pause_at, 0.8)
+    assert isinstance(outcome, MemoryError) and "has paused" in str(outcome)
+
+
+def test_a_result_is_pickled_whole(client, counts):
+    top = sketchla.svd(da.from_array(counts, (400, -1)), 2)
+    stored = pickle.loads(pickle.dumps(top)).u
+    assert isinstance(stored, np.ndarray) and np.array_equal(stored, top.u.compute())
 
 
 def test_scores_that_were_lost_with_a_worker_give_an_error(client, counts):

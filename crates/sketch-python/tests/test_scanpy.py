@@ -41,7 +41,7 @@ def assert_same(ours, theirs, keys=("X_pca", "PCs", "pca")):
     for name in ("variance", "variance_ratio"):
         np.testing.assert_allclose(found[name], expected[name], rtol=1e-8, strict=True)
     np.testing.assert_allclose(ours.varm[keys[1]], theirs.varm[keys[1]], atol=1e-6, strict=True)
-    np.testing.assert_allclose(np.asarray(ours.obsm[keys[0]]), theirs.obsm[keys[0]], atol=1e-4, strict=True)
+    np.testing.assert_allclose(ours.obsm[keys[0]], theirs.obsm[keys[0]], atol=1e-4, strict=True)
 
 
 @pytest.mark.parametrize("scale", [False, True])
@@ -53,7 +53,6 @@ def test_it_fills_what_scanpy_fills(counts, tmp_path, place, scale):
     sc.pp.pca(theirs, 5)
     assert sketchla.scanpy.pca(ours, 5, scale=scale, vector_tol=1e-7, memory="400K") is None
     assert_same(ours, theirs)
-    assert isinstance(ours.obsm["X_pca"], da.Array) == place.startswith("dask")
 
 
 @pytest.mark.parametrize(
@@ -86,10 +85,17 @@ def test_bad_options_change_nothing(counts, options):
     assert not (adata.obsm or adata.varm or adata.uns)
 
 
+def test_what_cannot_be_masked_or_written_to_is_refused(counts, tmp_path):
+    with pytest.raises(ValueError, match="view of a backed"):
+        sketchla.scanpy.pca(PLACES["backed csr"](counts, tmp_path)[:100])
+    with pytest.raises(TypeError, match="no columns to choose"):
+        sketchla.scanpy.pca(sparse.linalg.aslinearoperator(counts), mask_var=np.arange(150) < 6)
+
+
 @pytest.mark.parametrize("place", ["backed csr", "dask csr"])
 def test_scanpy_goes_on_from_the_result(counts, tmp_path, place):
     adata = PLACES[place](counts.astype(np.float32), tmp_path)
-    sketchla.scanpy.pca(adata, 10, scale=True)
+    sketchla.scanpy.pca(adata, 10, scale=True, mask_var=adata.var.highly_variable)
     sc.pp.neighbors(adata, method="gauss")
     assert adata.obsp["distances"].getnnz(axis=1).min() >= 14
     assert len(sc.pl.pca(adata, annotate_var_explained=True, show=False).collections[0].get_offsets()) == 1500

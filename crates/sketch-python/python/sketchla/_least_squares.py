@@ -180,6 +180,7 @@ def lstsq(
             b=targets,
             intercept=intercept,
             weights=row_weights,
+            memory=room,
             threads=threads,
         )
         ridge = search["best_ridge"]
@@ -283,6 +284,7 @@ def ridge_path(
         intercept=intercept,
         weights=row_weights,
         validation=validation,
+        memory=None if memory is None else solver_bytes(memory),
         threads=threads,
     )
     path = RidgePath(**found)

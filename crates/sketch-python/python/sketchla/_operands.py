@@ -78,7 +78,11 @@ def some_columns(a: Any, columns: Array | None, memory: Memory) -> Any:
     if is_elsewhere(a):
         return _from_elsewhere(a, working_type(a.dtype, "a"), memory, columns)
     held = matrix(a)
-    return with_columns(held, columns) if isinstance(held, np.ndarray | Compressed) else a
+    if isinstance(held, np.ndarray | Compressed):
+        return with_columns(held, columns)
+    if columns is not None:
+        raise TypeError("a LinearOperator has no columns to choose from")
+    return a
 
 
 def along_rows(values: Any, name: str, a: Any) -> Any:

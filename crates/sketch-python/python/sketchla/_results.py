@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ._operands import is_dask
+
 
 class ConvergenceWarning(UserWarning):
     """A result missed its tolerance. It is still returned, with ``converged`` false."""
@@ -35,6 +37,10 @@ class Result:
     """The base of all results. Each is a dataclass that pickles, and prints as one line."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A Dask array may only point at a cluster's memory.
+        return {name: np.asarray(value) if is_dask(value) else value for name, value in vars(self).items()}
 
     def __repr__(self) -> str:
         values = ((field.name, getattr(self, field.name)) for field in fields(self) if field.repr)

@@ -48,7 +48,7 @@ def pca(
     """Fill ``obsm["X_pca"]``, ``varm["PCs"]`` and ``uns["pca"]``, as `scanpy.pp.pca` does.
 
     Nothing sparse is made dense. ``uns["pca"]`` also gets ``converged``, ``value_error`` and ``vector_angles``,
-    as in `sketchla.Svd`. The scores of a Dask array are a Dask array.
+    as in `sketchla.Svd`. The scores in ``obsm`` are a NumPy array, also for Dask input.
 
     Parameters
     ----------
@@ -88,6 +88,8 @@ def pca(
     """
     if scale and not zero_center:
         raise ValueError("scale=True needs zero_center=True")
+    if isinstance(data, AnnData) and data.isbacked and data.is_view:
+        raise ValueError("a view of a backed AnnData cannot take results; use mask_var, or its to_memory()")
     adata = (data.copy() if copy else data) if isinstance(data, AnnData) else None
     if adata is None and layer is not None:
         raise ValueError("only an AnnData has layers")
@@ -118,9 +120,11 @@ def pca(
         loadings = np.zeros((adata.n_vars, len(components)))
         loadings[genes] = components.T
     is_variable = isinstance(mask_var, str) and mask_var == "highly_variable"
+    mask_var = mask_var if mask_var is None or isinstance(mask_var, str) else np.asarray(mask_var)
     params = {"zero_center": zero_center, "use_highly_variable": is_variable, "mask_var": mask_var}
     params |= ({} if layer is None else {"layer": layer}) | ({"scale": True} if scale else {})
-    adata.obsm[key_added or "X_pca"], adata.varm[key_added or "PCs"] = scores, loadings
+    # scanpy cannot plot a Dask array.
+    adata.obsm[key_added or "X_pca"], adata.varm[key_added or "PCs"] = np.asarray(scores), loadings
     adata.uns[key_added or "pca"] = {
         "params": params,
         "variance": variance,

@@ -3,12 +3,16 @@
 import asyncio
 import concurrent.futures
 import contextlib
+import copy
 import functools
 import operator
+import pickle
 import re
+import time
 import uuid
 from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any
 
 import dask.array as da
@@ -21,6 +25,10 @@ from ._share import LONG_INPUTS, Job, LostShare, Request, begin, measure, memory
 
 # Between looks at which workers are there.
 _PATIENCE_SECONDS = 1.0
+# A worker that Dask has paused is given this long to spill what it can.
+_LONGEST_PAUSE_SECONDS = 30.0
+# Numbers that a solver holds for each row, beside twice those of its right-hand sides or its result.
+_LONG_VECTORS = 4
 # A larger array goes to a worker as data, and not inside its task.
 _MOST_TASK_BYTES = 1 << 20
 # Another worker may steal the last task, which is then sent again.
@@ -35,6 +43,7 @@ class _Worker:
     # The indices of its chunks, ascending.
     chunks: list[int] = field(default_factory=list)
     name: str = field(default_factory=lambda: uuid.uuid4().hex)
+    last_running: float = field(default_factory=time.monotonic)
 
 
 def run_on_cluster(
@@ -45,6 +54,8 @@ def run_on_cluster(
         solve = _Solve(client, a)
         try:
             return solve.run(dtype, memory, task, arguments)
+        except MemoryError:
+            raise
         except Exception:
             solve.require_workers()
             raise
@@ -90,21 +101,35 @@ class _Solve:
             in_order=arguments.get("sketch") is not None or arguments.get("method") == "solve"
         )
         self.tokens = [self._submit(it, memory_limit, key=token_key(it.name)) for it in self.workers]
+        limits = [memory or limit or 2**62 for limit in self._fetched(self.tokens)]
+        vectors = arguments["b"].shape[1] if "b" in long else arguments.get("rank")
+        row_bytes = (
+            _LONG_VECTORS + 2 * (int(vectors) if isinstance(vectors, Integral) else 0)
+        ) * dtype.itemsize
         is_held = all(
-            sum(sizes[index][2] for index in worker.chunks) <= solver_bytes(memory or limit or 2**62)
-            for worker, limit in zip(self.workers, self._fetched(self.tokens), strict=True)
+            sum(sizes[index][2] + self.heights[index] * row_bytes for index in worker.chunks)
+            <= solver_bytes(limit)
+            for worker, limit in zip(self.workers, limits, strict=True)
         )
         is_sparse = any(stored is not None for stored, _, _ in sizes)
         short = {name: it for name, it in arguments.items() if name not in ("a", "progress", *LONG_INPUTS)}
         # Sums are split by the number of threads, and all workers must get the same bits.
         short["threads"] = threads if short.get("threads") is None else short["threads"]
+        if memory is None:
+            short["memory"] = min(solver_bytes(None), *(solver_bytes(limit) // 2 for limit in limits))
         first_row = 0
         for position, (worker, token) in enumerate(zip(self.workers, self.tokens, strict=True)):
             heights = [self.heights[index] for index in worker.chunks]
             entries = sum(sizes[index][1] for index in worker.chunks) if is_sparse else None
             place = (first_row, sum(self.heights), position, len(self.workers))
             job = Job(
-                task, short, dtype, heights, self.width, entries, place if len(self.workers) > 1 else None
+                task,
+                pickle.dumps(short, 4),
+                dtype,
+                heights,
+                self.width,
+                entries,
+                place if len(self.workers) > 1 else None,
             )
             held = [self.chunks[index] for index in worker.chunks] if is_held else None
             own = {name: self._part(parts, worker) for name, parts in long.items()}
@@ -163,9 +188,18 @@ class _Solve:
         )
 
     def require_workers(self) -> None:
-        """Raise if a worker is gone, since Dask would keep its tasks waiting for ever."""
-        if self.workers and (lost := {it.address for it in self.workers} - self.client.nthreads().keys()):
-            raise RuntimeError(f"the Dask worker {min(lost)} was lost during the solve; solve again")
+        """Raise if a worker is gone or stays paused, since Dask would keep its tasks waiting for ever."""
+        states = self.client.scheduler_info(n_workers=-1)["workers"] if self.workers else {}
+        for worker in self.workers:
+            if worker.address not in states:
+                raise RuntimeError(f"the Dask worker {worker.address} was lost during the solve; solve again")
+            if states[worker.address]["status"] != "paused":
+                worker.last_running = time.monotonic()
+            elif time.monotonic() - worker.last_running > _LONGEST_PAUSE_SECONDS:
+                raise MemoryError(
+                    f"the Dask worker {worker.address} has paused for lack of memory; "
+                    "give a smaller memory=, or more workers or memory to the cluster"
+                )
 
     def _wait(self, futures: list[Any], until: str) -> set[Any]:
         while True:
@@ -196,7 +230,8 @@ class _Solve:
             if bar and first.progress:
                 bar(*first.progress)
             if all(it.kind == "result" and _is_same(it.value, first.value) for it in requests):
-                return dict(first.value)
+                # Arrays come from Dask unaligned or read-only.
+                return dict(copy.deepcopy(first.value))
             if not all(it.kind == "sum" and len(it.value) == len(first.value) for it in requests):
                 raise RuntimeError(_OUT_OF_STEP)
             with np.errstate(all="ignore"):
@@ -210,6 +245,7 @@ class _Solve:
             done = list(self._wait(list(self.pending), "FIRST_COMPLETED"))
             for future, request in zip(done, self._fetched(done), strict=True):
                 worker = self.pending.pop(future)
+                worker.last_running = time.monotonic()
                 if request.kind == "error":
                     raise self._with_true_row(request.value)
                 if request.kind == "chunk":

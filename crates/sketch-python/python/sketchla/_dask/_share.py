@@ -4,6 +4,7 @@ The solver runs on a thread of its own, and stops whenever it needs a sum or a c
 with short tasks: each hands over one reply, and returns the next request.
 """
 
+import pickle
 import threading
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
@@ -13,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from .._blocks import Blocks, checked_block, stored_bytes
-from .._inputs import DType, Stored
+from .._inputs import Array, DType, Stored, dense
 from .._sketchla import run
 
 # The arguments and results that have a row for each of the matrix's.
@@ -39,7 +40,8 @@ class Job:
     """All that a worker needs but its rows."""
 
     task: str
-    arguments: dict[str, Any]
+    # Pickled, since Dask would deliver their arrays unaligned.
+    arguments: bytes
     dtype: DType
     heights: list[int]
     width: int
@@ -98,6 +100,9 @@ class _Share:
     def read(self, index: int) -> Stored | None:
         return self.checked(index, self.ask("chunk", index)) if index < len(self.job.heights) else None
 
+    def sum(self, ours: Array) -> Array:
+        return dense(self.ask("sum", ours), "the sum")
+
     def solve(self, chunks: list[Any] | None, long: dict[str, list[Any]]) -> None:
         try:
             found = self._found(chunks, long)
@@ -113,12 +118,10 @@ class _Share:
         job = self.job
         held = None if chunks is None else tuple(self.checked(*pair) for pair in enumerate(chunks))
         shape = (sum(job.heights), job.width)
-        a = Blocks(
-            shape, job.dtype, job.entries, self.read, held, job.place, lambda ours: self.ask("sum", ours)
-        )
+        a = Blocks(shape, job.dtype, job.entries, self.read, held, job.place, self.sum)
         arguments: dict[str, Any] = {name: np.concatenate(parts) for name, parts in long.items()}
         arguments["progress"] = lambda *now: setattr(self, "progress", now)
-        return run(job.task, job.dtype.char, {**job.arguments, **arguments, "a": a})
+        return run(job.task, job.dtype.char, {**pickle.loads(job.arguments), **arguments, "a": a})
 
 
 _SHARES: dict[str, _Share] = {}
