@@ -111,7 +111,7 @@ impl Archive {
         Ok(texts)
     }
 
-    /// A short ASCII string, stored as bytes or as Unicode.
+    /// A short ASCII string, stored as bytes or as Unicode. Reading it to its end compares its checksum.
     pub(super) fn word(&mut self, name: &str) -> Result<String> {
         let mut bytes = Vec::new();
         self.member(name, Header::read_any)?

@@ -56,12 +56,9 @@ impl SparseArchive {
                 "the sparse array has {axes} axes; reshape it to 2"
             )));
         }
-        let shape = next_indices(
-            &mut archive.indices("shape", axes.max(1))?,
-            axes,
-            usize::MAX,
-            "side",
-        )?;
+        let mut sides = archive.indices("shape", axes.max(1))?;
+        let shape = next_indices(&mut sides, axes, usize::MAX, "side")?;
+        sides.finish()?;
         let (rows, columns) = (shape[0], shape.get(1).copied().unwrap_or(1));
         // A vector is stored as one row, and read as one column.
         let layout = if axes == 1 && layout == Layout::Csr {
