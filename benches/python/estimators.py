@@ -16,6 +16,7 @@ from sklearn import decomposition, linear_model
 
 ROUNDS = 3
 RANK = 50
+TOLERANCE = 1e-3
 # A call of microseconds is repeated, so that the clock's own cost does not show.
 SMALL_CALLS = 2000
 # Longer than OpenBLAS's threads spin after a call, when they would slow the other side.
@@ -34,12 +35,23 @@ def race(*works: Callable[[], Any]) -> list[float]:
     return best
 
 
+def exact_values(x: Any, centred: bool) -> Any:
+    gram = (x.T @ x).toarray() if sparse.issparse(x) else x.T @ x
+    if centred:
+        sums = np.ravel(x.sum(axis=0))
+        gram -= np.outer(sums, sums) / x.shape[0]
+    return np.sqrt(np.linalg.eigvalsh(gram)[: -RANK - 1 : -1])
+
+
 def compare(module: Any, name: str, x: Any, y: Any = None) -> None:
     if y is None:
         models = [getattr(side, name)(RANK) for side in (sketchla.sklearn, module)]
         times = race(*(partial(model.fit_transform, x) for model in models))
         ours, theirs = (model.singular_values_ for model in models)
         difference = np.abs(ours / theirs - 1).max()
+        error = np.abs(ours / exact_values(x, centred=name == "PCA") - 1).max()
+        if error > TOLERANCE:
+            raise SystemExit(f"our {name} has an error of {error:.0e}")
     else:
         models = [getattr(side, name)() for side in (sketchla.sklearn, module)]
         times = race(*(partial(model.fit, x, y) for model in models))

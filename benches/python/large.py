@@ -10,6 +10,8 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,10 @@ GENES, CELL_TYPES, RANK = 2000, 30, 50
 CELLS_AT_A_TIME = 20_000
 TOLERANCE = 1e-3
 ROUNDS = 3
+# Dask's default, "power", never orthonormalises, so more steps may never reach the tolerance.
+MOST_POWER_STEPS = 8
+# Dask's default, and two that trade wider products for fewer steps.
+OVERSAMPLES = (10, 30, 60)
 
 
 def write_cells(path: Path, cells: int, compression: str | None) -> None:
@@ -106,9 +112,18 @@ def race_on_cluster(rows: int, columns: int) -> None:
         held(u)
         return s
 
-    def theirs(power: int) -> Any:
-        factors = da.linalg.svd_compressed(a, RANK, n_power_iter=power, seed=0)
+    def theirs(**options: Any) -> Any:
+        factors = da.linalg.svd_compressed(a, RANK, seed=0, **options)
         return held(*factors)[1].compute()
+
+    def time_theirs(**options: Any) -> None:
+        for steps in range(MOST_POWER_STEPS + 1):
+            work = partial(theirs, n_power_iter=steps, **options)
+            if (error := worst_error(work(), exact)) <= TOLERANCE:
+                seconds, _ = best_of_rounds(work)
+                print(f"{options}, {steps} steps: {seconds:.2f} s, {error:.0e}")
+                return
+        print(f"{options}: short of the tolerance")
 
     rng, chunks = da.random.default_rng(0), (rows // 8, -1)
     mixing = np.linalg.qr(np.random.default_rng(0).normal(size=(columns, columns)))[0]
@@ -119,11 +134,8 @@ def race_on_cluster(rows: int, columns: int) -> None:
         exact = np.sqrt(np.linalg.eigvalsh((a.T @ a).compute())[: -RANK - 1 : -1])
         seconds, values = best_of_rounds(ours)
         print(f"svd: {seconds:.2f} s, {worst_error(values, exact):.0e}")
-        power = 0
-        while (error := worst_error(theirs(power), exact)) > TOLERANCE:
-            power += 1
-        seconds, _ = best_of_rounds(lambda: theirs(power))
-        print(f"svd_compressed, {power} power steps: {seconds:.2f} s, {error:.0e}")
+        for iterator, extra in product(["power", "QR"], OVERSAMPLES):
+            time_theirs(iterator=iterator, n_oversamples=extra)
 
         [a] = held(normal[:, :500] @ (mixing[:500, :500] * np.logspace(0, -9, 500)).T)
         [b] = held(a.sum(axis=1) + 1e-6 * normal[:, -1])
@@ -144,7 +156,7 @@ def main() -> None:
     on_file.add_argument("--compression", choices=["gzip", "lzf"])
     on_file.add_argument("--chunk-sizes", nargs="*", default=["6000"])
     on_cluster = commands.add_parser("dask")
-    on_cluster.add_argument("--shape", type=int, nargs=2, default=[200_000, 2000])
+    on_cluster.add_argument("--shape", type=int, nargs=2, default=[100_000, 1000])
     one = commands.add_parser("pca", help="one contender of h5ad")
     one.add_argument("path", type=Path)
     one.add_argument("contender")
