@@ -97,6 +97,11 @@ def best_of_rounds(work: Callable[[], Any]) -> tuple[float, Any]:
     return min(times), found
 
 
+def with_spectrum(normal: Any, values: Array) -> Any:
+    square = np.random.default_rng(0).normal(size=(len(values), len(values)))
+    return normal @ (np.linalg.qr(square)[0] * values).T
+
+
 def race_on_cluster(rows: int, columns: int) -> None:
     import dask.array as da
     import distributed
@@ -126,18 +131,19 @@ def race_on_cluster(rows: int, columns: int) -> None:
         print(f"{options}: short of the tolerance")
 
     rng, chunks = da.random.default_rng(0), (rows // 8, -1)
-    mixing = np.linalg.qr(np.random.default_rng(0).normal(size=(columns, columns)))[0]
     options = {"host": "127.0.0.1", "dashboard_address": None}
     with distributed.Client(n_workers=2, threads_per_worker=1, **options) as client:
         normal = rng.normal(size=(rows, columns), chunks=chunks)
-        [a] = held(normal @ (mixing / np.arange(1, columns + 1)).T)
+        [a] = held(with_spectrum(normal, 1 / np.arange(1, columns + 1)))
         exact = np.sqrt(np.linalg.eigvalsh((a.T @ a).compute())[: -RANK - 1 : -1])
         seconds, values = best_of_rounds(ours)
         print(f"svd: {seconds:.2f} s, {worst_error(values, exact):.0e}")
         for iterator, extra in product(["power", "QR"], OVERSAMPLES):
             time_theirs(iterator=iterator, n_oversamples=extra)
 
-        [a] = held(normal[:, :500] @ (mixing[:500, :500] * np.logspace(0, -9, 500)).T)
+        [a] = held(
+            with_spectrum(normal[:, : columns // 2], np.logspace(0, -9, columns // 2))
+        )
         [b] = held(a.sum(axis=1) + 1e-6 * normal[:, -1])
         seconds, fit = best_of_rounds(lambda: sketchla.lstsq(a, b))
         print(
