@@ -3,36 +3,25 @@
 Run it with the interpreter of `cargo xtask python`. It prints a Markdown table.
 """
 
-import time
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import sketchla
 import sketchla.sklearn
+from measuring import (
+    RANK,
+    TOLERANCE,
+    best_times,
+    top_singular_values,
+    with_spectrum,
+    worst_error,
+)
 from scipy import sparse
 from sklearn import decomposition, linear_model
 
-ROUNDS = 3
-RANK = 50
-TOLERANCE = 1e-3
 # A call of microseconds is repeated, so that the clock's own cost does not show.
 SMALL_CALLS = 2000
-# Longer than OpenBLAS's threads spin after a call, when they would slow the other side.
-SECONDS_TO_SETTLE = 0.3
-
-
-def race(*works: Callable[[], Any]) -> list[float]:
-    """The best time of each, in alternating rounds."""
-    best = [np.inf] * len(works)
-    for _ in range(ROUNDS):
-        for index, work in enumerate(works):
-            time.sleep(SECONDS_TO_SETTLE)
-            start = time.perf_counter()
-            work()
-            best[index] = min(best[index], time.perf_counter() - start)
-    return best
 
 
 def exact_values(x: Any, centred: bool) -> Any:
@@ -40,23 +29,23 @@ def exact_values(x: Any, centred: bool) -> Any:
     if centred:
         sums = np.ravel(x.sum(axis=0))
         gram -= np.outer(sums, sums) / x.shape[0]
-    return np.sqrt(np.linalg.eigvalsh(gram)[: -RANK - 1 : -1])
+    return top_singular_values(gram)
 
 
 def compare(module: Any, name: str, x: Any, y: Any = None) -> None:
     if y is None:
         models = [getattr(side, name)(RANK) for side in (sketchla.sklearn, module)]
-        times = race(*(partial(model.fit_transform, x) for model in models))
+        times = best_times(*(partial(model.fit_transform, x) for model in models))
         ours, theirs = (model.singular_values_ for model in models)
-        difference = np.abs(ours / theirs - 1).max()
-        error = np.abs(ours / exact_values(x, centred=name == "PCA") - 1).max()
+        difference = worst_error(ours, theirs)
+        error = worst_error(ours, exact_values(x, centred=name == "PCA"))
         if error > TOLERANCE:
             raise SystemExit(f"our {name} has an error of {error:.0e}")
     else:
         models = [getattr(side, name)() for side in (sketchla.sklearn, module)]
-        times = race(*(partial(model.fit, x, y) for model in models))
+        times = best_times(*(partial(model.fit, x, y) for model in models))
         ours, theirs = (model.coef_ for model in models)
-        difference = np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
+        difference = float(np.linalg.norm(ours - theirs) / np.linalg.norm(theirs))
     data = f"{'sparse ' * sparse.issparse(x)}{x.shape[0]} × {x.shape[1]}"
     print(
         f"| `{name}` | {data} | {times[0]:.2f} | {times[1]:.2f} "
@@ -64,29 +53,25 @@ def compare(module: Any, name: str, x: Any, y: Any = None) -> None:
     )
 
 
-def with_spectrum(rng: np.random.Generator, rows: int, values: Any) -> Any:
-    mixing = np.linalg.qr(rng.normal(size=(len(values), len(values))))[0]
-    return rng.normal(size=(rows, len(values))) @ (mixing * values).T
-
-
 def main() -> None:
-    rng = np.random.default_rng(0)
+    # Another stream than that of with_spectrum, whose draws would repeat as rows.
+    rng = np.random.default_rng(1)
     print("| Estimator | Data | Ours, s | scikit-learn, s | Ratio | Difference |")
     print("|---|---|--:|--:|--:|--:|")
-    tall = with_spectrum(rng, 200_000, np.arange(1, 501) ** -0.5)
+    tall = with_spectrum(rng.normal(size=(200_000, 500)), np.arange(1, 501) ** -0.5)
     counts = sparse.random(100_000, 2000, 0.02, "csr", random_state=rng)
     counts = counts @ sparse.diags(rng.lognormal(0, 1, 2000))
     compare(decomposition, "PCA", tall)
     compare(decomposition, "PCA", counts)
-    square = with_spectrum(rng, 20_000, 1 / np.arange(1, 2001))
-    compare(decomposition, "TruncatedSVD", square)
+    wider = with_spectrum(rng.normal(size=(20_000, 2000)), 1 / np.arange(1, 2001))
+    compare(decomposition, "TruncatedSVD", wider)
     compare(decomposition, "TruncatedSVD", counts)
     y = tall @ rng.normal(size=500) + rng.normal(size=len(tall))
     for name in ["LinearRegression", "Ridge", "RidgeCV"]:
         compare(linear_model, name, tall, y)
 
     a, b = rng.normal(size=(100, 5)), rng.normal(size=100)
-    times = race(
+    times = best_times(
         lambda: [sketchla.lstsq(a, b) for _ in range(SMALL_CALLS)],
         lambda: [np.linalg.lstsq(a, b) for _ in range(SMALL_CALLS)],
     )

@@ -9,20 +9,23 @@ import json
 import subprocess
 import sys
 import time
-from collections.abc import Callable
 from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from measuring import (
+    RANK,
+    TOLERANCE,
+    best_times,
+    top_singular_values,
+    with_spectrum,
+    worst_error,
+)
 
-Array = NDArray[Any]
-GENES, CELL_TYPES, RANK = 2000, 30, 50
+GENES, CELL_TYPES = 2000, 30
 CELLS_AT_A_TIME = 20_000
-TOLERANCE = 1e-3
-ROUNDS = 3
 # Dask's default, "power", never orthonormalises, so more steps may never reach the tolerance.
 MOST_POWER_STEPS = 8
 # Dask's default, and two that trade wider products for fewer steps.
@@ -74,10 +77,6 @@ def one_pca(path: Path, contender: str) -> None:
     print(json.dumps([seconds, int(peak) / 1024, values]))
 
 
-def worst_error(values: Any, exact: Any) -> float:
-    return float(np.abs(np.asarray(values) / exact - 1).max())
-
-
 def race_on_file(path: Path, chunk_sizes: list[str]) -> None:
     exact = None
     for contender in ["in memory", "sketchla", *chunk_sizes]:
@@ -86,20 +85,6 @@ def race_on_file(path: Path, chunk_sizes: list[str]) -> None:
         exact = exact or values
         error = worst_error(values, exact)
         print(f"{path.name}, {contender}: {seconds:.1f} s, {peak:.0f} MiB, {error:.0e}")
-
-
-def best_of_rounds(work: Callable[[], Any]) -> tuple[float, Any]:
-    times = []
-    for _ in range(ROUNDS):
-        start = time.perf_counter()
-        found = work()
-        times.append(time.perf_counter() - start)
-    return min(times), found
-
-
-def with_spectrum(normal: Any, values: Array) -> Any:
-    square = np.random.default_rng(0).normal(size=(len(values), len(values)))
-    return normal @ (np.linalg.qr(square)[0] * values).T
 
 
 def race_on_cluster(rows: int, columns: int) -> None:
@@ -125,7 +110,7 @@ def race_on_cluster(rows: int, columns: int) -> None:
         for steps in range(MOST_POWER_STEPS + 1):
             work = partial(theirs, n_power_iter=steps, **options)
             if (error := worst_error(work(), exact)) <= TOLERANCE:
-                seconds, _ = best_of_rounds(work)
+                [seconds] = best_times(work)
                 print(f"{options}, {steps} steps: {seconds:.2f} s, {error:.0e}")
                 return
         print(f"{options}: short of the tolerance")
@@ -135,8 +120,9 @@ def race_on_cluster(rows: int, columns: int) -> None:
     with distributed.Client(n_workers=2, threads_per_worker=1, **options) as client:
         normal = rng.normal(size=(rows, columns), chunks=chunks)
         [a] = held(with_spectrum(normal, 1 / np.arange(1, columns + 1)))
-        exact = np.sqrt(np.linalg.eigvalsh((a.T @ a).compute())[: -RANK - 1 : -1])
-        seconds, values = best_of_rounds(ours)
+        exact = top_singular_values((a.T @ a).compute())
+        values = ours()
+        [seconds] = best_times(ours)
         print(f"svd: {seconds:.2f} s, {worst_error(values, exact):.0e}")
         for iterator, extra in product(["power", "QR"], OVERSAMPLES):
             time_theirs(iterator=iterator, n_oversamples=extra)
@@ -145,11 +131,12 @@ def race_on_cluster(rows: int, columns: int) -> None:
             with_spectrum(normal[:, : columns // 2], np.logspace(0, -9, columns // 2))
         )
         [b] = held(a.sum(axis=1) + 1e-6 * normal[:, -1])
-        seconds, fit = best_of_rounds(lambda: sketchla.lstsq(a, b))
+        fit = sketchla.lstsq(a, b)
+        [seconds] = best_times(lambda: sketchla.lstsq(a, b))
         print(
             f"lstsq: {seconds:.2f} s, {fit.backward_error:.0e} at {fit.condition:.0e}"
         )
-        seconds, _ = best_of_rounds(lambda: da.linalg.lstsq(a, b)[0].compute())
+        [seconds] = best_times(lambda: da.linalg.lstsq(a, b)[0].compute())
         print(f"Dask's lstsq: {seconds:.2f} s")
 
 
@@ -160,7 +147,7 @@ def main() -> None:
     on_file.add_argument("folder", type=Path)
     on_file.add_argument("--cells", type=int, default=1_000_000)
     on_file.add_argument("--compression", choices=["gzip", "lzf"])
-    on_file.add_argument("--chunk-sizes", nargs="*", default=["6000"])
+    on_file.add_argument("--chunk-sizes", nargs="*", default=["20000"])
     on_cluster = commands.add_parser("dask")
     on_cluster.add_argument("--shape", type=int, nargs=2, default=[100_000, 1000])
     one = commands.add_parser("pca", help="one contender of h5ad")
