@@ -14,6 +14,7 @@ mod models;
 mod mpi;
 mod output;
 mod released;
+mod released_models;
 mod sandbox;
 mod sketches;
 mod statistics;

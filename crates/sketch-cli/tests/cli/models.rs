@@ -225,27 +225,6 @@ fn arrays_match_by_order_streamed_transposed_or_complex() {
 }
 
 #[test]
-fn the_archive_of_release_0_1_0_transforms_its_rows() {
-    let here = Sandbox::new();
-    // Written by that release's `sketch pca rows.csv --rank 2 --standardize -o pca-0.1.0.npz`.
-    std::fs::write(
-        here.path("old.npz"),
-        include_bytes!("fixtures/pca-0.1.0.npz"),
-    )
-    .unwrap();
-    here.save_text("rows.csv", include_str!("fixtures/rows.csv"));
-    assert!(warns(
-        &here.json("transform old.npz rows.csv -o s.npy"),
-        "by their order"
-    ));
-    assert_near(
-        &here.load::<f64>("s.npy"),
-        &here.load("old.npz:scores"),
-        1e-14,
-    );
-}
-
-#[test]
 fn what_does_not_fit_a_model_is_named() {
     let here = Sandbox::new();
     shops(&here, 50, 2);

@@ -9,30 +9,32 @@ use crate::sandbox::*;
 const COMMON: &str = "--seed=1 --threads=1 --memory=256M|1.5G --json --quiet -q \
     --help -h --version -V";
 const TABLES: &str = "--columns=a,b --exclude=a,b --drop-missing \
-    --separator=comma|semicolon|tab|bar|blanks|none --delimiter=comma --decimal=point|comma \
-    --header=yes|no --encoding=windows-1251 --skip-lines=1";
+    --separator=comma|semicolon|tab|bar|colon|blanks|none --delimiter=comma --decimal=point|comma \
+    --header=yes|no --encoding=windows-1251 --skip-lines=1 --transpose --categorical=a,b \
+    --labels=id --missing=-999 --triplets --last-line=9 --zero-based=yes|no";
 const SKETCHES: &str = "--size=9 --nonzeros=2 --density=0.5 --sketch=gaussian|rademacher|uniform|\
     haar|count|sparse-sign|sparse-iid|srht|dct|dst|fft|sample";
 const OUTPUT: &str = "--output=out.npz -o=out.npz";
 const RECOVERY: &str = "--recovery=ridge|single-pass|compact|oversampled";
 const LSTSQ: &str = "--target=y --intercept --ridge=0.5 --norm=1.5 --weights=w.npy --tol=1e-3 \
-    --method=auto|precondition|solve|direct|iterative --max-iterations=9 --cutoff=1e-9 \
-    --sampling=lewis|uniform --mpi";
+    --method=auto|cholesky|precondition|solve|direct|iterative --max-iterations=9 --cutoff=1e-9 \
+    --sampling=lewis|uniform --mpi --ridge=auto --weights=w --standard-errors=classical|robust \
+    --cross-validation=leave-one-out|generalized|generalised --fitted=f.csv --model=m.npz";
 const SVD: &str = "--rank=2 --max-error=0.1 --tol=1e-3 --power=1 --oversample=2 --max-passes=9 \
-    --method=auto|subspace|krylov|one-pass|exact --plot=p.svg --mpi";
+    --method=auto|subspace|krylov|one-pass|exact --plot=p.svg --mpi --vector-tol=1e-3";
+const PCA: &str = "--standardize --variance=0.9 --whiten --scores=s.csv --loadings=l.csv \
+    --model=m.npz";
 const COMPARE: &str = "--target=y --trials=2 --plot=p.svg --sketch=count,dct --size=8,16";
 const BALANCE: &str = "--rank=2 --weights=geometric|clipped --trim=0.2 --clip=2.5";
 const LORD: &str = "--products=9 --method=adaptive|one-pass|proximal --hermitian --rank=2 \
     --max-error=0.1 --max-iterations=9";
 const PREDICT: &str = "--size=9 --power=1 --rank=2 --max-error=0.1 --max-size=9 --max-power=2";
 
-const FLAGS: [(&str, &[&str]); 11] = [
+const FLAGS: [(&str, &[&str]); 12] = [
     ("lstsq", &[LSTSQ, SKETCHES, TABLES, OUTPUT]),
     ("svd", &[SVD, RECOVERY, SKETCHES, TABLES, OUTPUT]),
-    (
-        "pca",
-        &["--standardize", SVD, RECOVERY, SKETCHES, TABLES, OUTPUT],
-    ),
+    ("pca", &[PCA, SVD, RECOVERY, SKETCHES, TABLES, OUTPUT]),
+    ("transform", &["--mpi", TABLES, OUTPUT]),
     (
         "apply",
         &["--side=left|right --mpi", SKETCHES, TABLES, OUTPUT],
@@ -50,23 +52,41 @@ const FLAGS: [(&str, &[&str]); 11] = [
 const EVERY_REPORT: &str = "seed method warnings seconds";
 const INPUT: &str = "input_shape type dropped_rows streamed ranks";
 const FIT: &str = "solution names residual_norm residual_norms backward_error excess_residual \
-    tolerance condition rank size iterations passes converged";
-const SPECTRUM: &str = "rank singular_values relative_error value_error passes converged";
+    tolerance condition rank size iterations passes converged coefficient_error shortest ridge \
+    ridges validation_errors r_squared standard_errors t_values p_values degrees_of_freedom \
+    undetermined";
+const SPECTRUM: &str = "rank singular_values relative_error value_error passes converged \
+    vector_residuals vector_angles";
 const VARIANCES: &str = "explained_variance explained_variance_ratio names";
 const COMPARISON: &str = "trials results.kind results.size results.distortion results.time \
     results.lost_rank results.excess_residual";
 const BALANCED: &str = "shape rank singular_values condition unbalanced_singular_values \
     unbalanced_condition";
-const PARTS: &str = "rank singular_values products iterations relative_error converged";
+const PARTS: &str = "rank singular_values products iterations relative_error converged \
+    positive_definite";
 const PREDICTION: &str = "size power products squared_error optimal_squared_error relative_error \
     optimal_relative_error";
 
-const KEYS: [(&str, &[&str]); 15] = [
-    ("lstsq a.npy b.npy", &[INPUT, FIT]),
+// The lines run in this order, so `transform` finds its models.
+const KEYS: [(&str, &[&str]); 19] = [
+    ("lstsq a.npy b.npy --model fit.npz", &[INPUT, FIT]),
+    ("lstsq a.npy b.npy --ridge auto", &[INPUT, FIT]),
+    ("lstsq a.npy b.npy --standard-errors robust", &[INPUT, FIT]),
     ("lstsq a.npy b.npy --norm 1", &[INPUT, FIT]),
     ("lstsq t.csv --target y --method solve", &[INPUT, FIT]),
     ("svd a.npy --rank 2", &[INPUT, SPECTRUM]),
-    ("pca a.npy --rank 2", &[INPUT, SPECTRUM, VARIANCES]),
+    (
+        "pca a.npy --rank 2 --model pca.npz",
+        &[INPUT, SPECTRUM, VARIANCES],
+    ),
+    (
+        "transform fit.npz a.npy",
+        &[INPUT, "shape names labels predictions"],
+    ),
+    (
+        "transform pca.npz a.npy",
+        &[INPUT, "shape names labels scores"],
+    ),
     ("apply a.npy --size 9", &[INPUT, "shape passes"]),
     ("apply t.csv --size 2", &[INPUT, "shape passes"]),
     ("compare a.npy b.npy --sketch count", &[INPUT, COMPARISON]),
