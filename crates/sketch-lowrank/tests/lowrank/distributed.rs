@@ -252,7 +252,10 @@ fn processes_with_unlike_rows_agree_on_single_precision_and_the_gram_matrix() {
     });
     let a = gaussian::<Complex64>(11_000, 128, 0) + drift;
     let exact = exact_values(&crate::pca::centred(&(&a - 1e7)));
-    for (method, tolerance) in [(Method::Auto, 1e-14), (Method::Krylov, 1e-3)] {
+    // A Gram matrix in single precision may cost a value `ε·(16σ₁ + 64σ)`, as the manual promises.
+    // Where in that range it lands depends on the order of the sums, and so on the processor.
+    let promised = f64::EPSILON * (16.0 * exact[0] / exact[15] + 64.0);
+    for (method, tolerance) in [(Method::Auto, promised), (Method::Krylov, 1e-3)] {
         let models = spread(&a, &[0, 0, 1, 4000, 11_000], |part| {
             let (options, used_gram) = crate::shortcuts::watched(Svd::rank(16).method(method));
             (Pca::new(options).compute(part).unwrap(), used_gram())
