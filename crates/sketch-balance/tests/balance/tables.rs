@@ -99,11 +99,9 @@ fn clipped_balancing_flattens_the_good_family_and_lifts_the_bad_one_tenfold() {
 }
 
 #[test]
-#[ignore = "needs SKETCH_DATA"]
 fn every_row_matches_the_reference() {
-    let folder = std::env::var("SKETCH_DATA").expect("SKETCH_DATA names the data folder");
-    let text = std::fs::read_to_string(format!("{folder}/../reference.json")).unwrap();
-    let reference: serde_json::Value = serde_json::from_str(&text).unwrap();
+    let text = include_str!("../../../../xtask/reference.json");
+    let reference: serde_json::Value = serde_json::from_str(text).unwrap();
     let rows = reference["balancing"]["tables_2_3"].as_array().unwrap();
     let rows: Vec<_> = rows
         .iter()

@@ -35,11 +35,7 @@ fn simulate(values: &[f64], size: usize, filter: Filter) -> (f64, f64) {
 
 /// Our mean is the simulated one, and so is as near to the prediction as that is.
 #[track_caller]
-pub(crate) fn assert_mean_matches(
-    name: &str,
-    (size, power): (usize, usize),
-    simulated: (f64, f64),
-) {
+fn assert_mean_matches(name: &str, (size, power): (usize, usize), simulated: (f64, f64)) {
     let values = match name {
         "bilevel" => spectrum(1000, |i| if i < 50.0 { 1.0 } else { 0.7 }),
         _ => spectrum(1000, |i| 1.0 / (i + 1.0)),
@@ -94,4 +90,18 @@ fn a_pilot_saves_passes_and_keeps_the_rank_near_the_least() {
     assert!(top.converged() && top.rank() <= 90, "{}", top.rank());
     // The norm, the pilot, one planned run of one power step, and the check.
     assert_eq!(top.passes(), 1 + 4 + 4 + 1);
+}
+
+#[test]
+fn runs_match_every_reference_mean() {
+    let text = include_str!("../../../../xtask/reference.json");
+    let reference: serde_json::Value = serde_json::from_str(text).unwrap();
+    let rows = reference["rsvd_error"]["table"].as_array().unwrap();
+    assert_eq!(rows.len(), 24);
+    for row in rows {
+        let number = |name: &str| row[name].as_f64().unwrap();
+        let settings = (number("k") as usize, number("q") as usize);
+        let name = row["spectrum"].as_str().unwrap();
+        assert_mean_matches(name, settings, (number("mc_mean"), number("mc_se")));
+    }
 }

@@ -12,10 +12,7 @@ use crate::{STANDARD_ERRORS, assert_relative, mean_and_error};
 const REFERENCE_TRIALS: f64 = 300.0;
 
 fn reference() -> Value {
-    let data = std::env::var("SKETCH_DATA").expect("SKETCH_DATA names the data folder");
-    let text =
-        std::fs::read_to_string(std::path::Path::new(&data).join("../reference.json")).unwrap();
-    serde_json::from_str(&text).unwrap()
+    serde_json::from_str(include_str!("../../../../xtask/reference.json")).unwrap()
 }
 
 fn number(row: &Value, name: &str) -> f64 {
@@ -27,7 +24,6 @@ fn rows(table: &Value) -> &[Value] {
 }
 
 #[test]
-#[ignore = "needs SKETCH_DATA"]
 fn predictions_and_real_runs_match() {
     for row in rows(&reference()["rsvd_error"]["table"]) {
         let values = match row["spectrum"].as_str().unwrap() {
@@ -56,7 +52,6 @@ fn predictions_and_real_runs_match() {
 }
 
 #[test]
-#[ignore = "needs SKETCH_DATA"]
 fn closed_forms_and_bounds_match() {
     let reference = &reference()["rsvd_error"];
     for row in rows(&reference["eq1"]) {
@@ -131,7 +126,6 @@ fn assert_mean_distortions<T: Scalar>(family: &dyn Distribution<T>, expected: &V
 }
 
 #[test]
-#[ignore = "needs SKETCH_DATA"]
 fn mean_distortions_match() {
     let expected = &reference()["survey"]["distortion"];
     let families: [(&str, &dyn Distribution<f64>); 10] = [
@@ -153,7 +147,6 @@ fn mean_distortions_match() {
 }
 
 #[test]
-#[ignore = "needs SKETCH_DATA"]
 fn rank_is_lost_on_unit_vectors_as_often() {
     let expected = &reference()["survey"]["distortion"]["coherent_first_50_unit_vectors"];
     let subspace = Subspace::new(&coherent::<f64>(1024, 50).unwrap()).unwrap();
