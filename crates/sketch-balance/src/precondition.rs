@@ -211,6 +211,7 @@ impl<T: Scalar> Precondition<T> {
     /// The rank test behind [`factor_checked`](Self::factor_checked), with all that it found. No
     /// column is scaled as if it were shorter than `least_norm`.
     #[doc(hidden)]
+    #[inline(never)]
     pub fn reveal(
         &self,
         sketched: &ArrayRef2<T>,

@@ -84,6 +84,7 @@ fn main() -> ExitCode {
 fn run(arguments: &Arguments, ranks: Ranks<'_>) -> u8 {
     let job = Job::new(&arguments.common, ranks, arguments.command.multiplies());
     let outcome = ranks.together(|| {
+        sketch_core::check_instruction_set().map_err(|it| Failure::new(it.to_string()))?;
         job.start_threads()?;
         arguments.command.run(&job)
     });

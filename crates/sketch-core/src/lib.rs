@@ -39,5 +39,7 @@ pub use sketch::{Distribution, Sketch, SketchInput, SketchMap};
 #[doc(hidden)]
 pub use {adaptor::Standardized, kernel::ByRows, kernel::SparseGram, moments::Moments};
 
+#[doc(hidden)]
+pub use sketch_dense::check_instruction_set;
 pub use sketch_dense::{Complex, Complex32, Complex64, Error as DenseError, Float, Real, Scalar};
 pub use {ndarray, rand, sprs};

@@ -17,6 +17,7 @@ const SMALLEST_ASPECT: usize = 4;
 ///
 /// # Errors
 /// If an entry is not finite, or communication fails.
+#[inline(never)]
 pub fn orthonormalize<T: Scalar>(
     mut block: Array2<T>,
     share: RowShare<'_>,

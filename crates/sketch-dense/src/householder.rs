@@ -5,7 +5,7 @@
 //! skips columns that it takes for dependent, which is not backward stable.
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut1, ArrayViewMut2, Axis, s};
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
 use crate::{Scalar, add_product, adjoint, inner, norm, power_of_two_near, product};
 use crate::{product_into, zeros_column_major};
@@ -100,7 +100,7 @@ fn factor_panel<T: Scalar>(
     mut r: ArrayViewMut2<'_, T>,
 ) {
     if a.ncols() <= LEAF_WIDTH {
-        return Arch::new().dispatch(Leaf(a.reborrow(), t.view_mut(), r.view_mut()));
+        return crate::instruction_set().dispatch(Leaf(a.reborrow(), t.view_mut(), r.view_mut()));
     }
     let half = a.ncols() / 2;
     let (mut left, mut right) = a.split_at(Axis(1), half);

@@ -2,10 +2,13 @@
 
 mod backend;
 mod backward_error;
+mod compiled_once;
 mod error;
 mod gram;
 mod householder;
+mod instruction_set;
 mod norm;
+mod order;
 mod product;
 mod qr;
 mod scalar;
@@ -22,11 +25,17 @@ pub use error::{Error, Result};
 pub use gram::gram;
 #[doc(hidden)]
 pub use gram::{GramColumns, GramSum, Precision};
+#[doc(hidden)]
+pub use instruction_set::{
+    UnknownInstructionSet, check_instruction_set, instruction_set, supported_instruction_sets,
+};
 pub use norm::{column_norms, first_non_finite, inner, norm, power_of_two_near};
+#[doc(hidden)]
+pub use order::sort_indices_by;
 pub use product::{Factor, add_product, adjoint, product, product_into, to_adjoint};
 pub use qr::{merged_qr_factor, qr, qr_factor};
 #[doc(hidden)]
-pub use scalar::select_for;
+pub use scalar::position_of;
 pub use scalar::{Real, Scalar};
 #[doc(hidden)]
 pub use solve::cholesky_of_upper;

@@ -24,6 +24,7 @@ pub fn norm<T: Scalar, D: Dimension>(a: &ArrayRef<T, D>) -> f64 {
     }
 }
 
+#[inline(never)]
 fn norm_of<T: Scalar>(a: ArrayViewD<'_, T>) -> f64 {
     let squares = scaled_squares(&a, 1.0);
     if SAFE_SQUARES.contains(&squares) || squares.is_nan() {
@@ -61,6 +62,7 @@ fn contiguous_squares<T: Scalar>(entries: &[T], factor: f64) -> f64 {
 }
 
 /// The Euclidean norm of each column.
+#[inline(never)]
 pub fn column_norms<T: Scalar>(a: &ArrayRef2<T>) -> Vec<f64> {
     if a.ncols() == 1 || a.stride_of(Axis(0)).abs() <= a.stride_of(Axis(1)).abs() {
         return a.axis_iter(Axis(1)).map(|column| norm(&column)).collect();
@@ -118,6 +120,7 @@ pub fn power_of_two_near<T: Scalar>(value: f64) -> f64 {
 }
 
 /// The row and column of the first entry, in row-major order, that is NaN or infinite.
+#[inline(never)]
 pub fn first_non_finite<T: Scalar>(a: &ArrayRef2<T>) -> Option<(usize, usize)> {
     let all_finite = match a.as_slice_memory_order() {
         Some(entries) => are_finite::<T::Real>(bytemuck::cast_slice(entries)),

@@ -54,6 +54,7 @@ pub fn adjoint<'a, T: Scalar>(a: impl Into<Factor<'a, T>>) -> Factor<'a, T> {
 }
 
 /// The conjugate transpose of `a` as a new row-major matrix.
+#[inline(never)]
 pub fn to_adjoint<T: Scalar>(a: &ArrayRef2<T>) -> Array2<T> {
     let mut copy = to_row_major(&a.t());
     if T::IS_COMPLEX {

@@ -1,6 +1,5 @@
 //! The four scalar types.
 
-use std::any::Any;
 use std::fmt::{Debug, Display, LowerExp};
 use std::iter::Sum;
 use std::ops::Neg;
@@ -233,13 +232,7 @@ pub(crate) fn widen<T: Scalar>(value: T) -> Complex64 {
     value.convert()
 }
 
-/// Picks `T`'s entry from one for each of `f32`, `f64`, `Complex32` and `Complex64`.
-///
-/// Generic code reaches kernels through tables of function pointers, so that each kernel is
-/// compiled once, in its own crate, and not again in every crate that calls it.
-#[inline]
-pub fn select_for<T: Scalar, Table: Any>(tables: [&'static dyn Any; 4]) -> &'static Table {
-    tables[T::POSITION]
-        .downcast_ref()
-        .expect("the tables are listed in the order of the scalar types")
+/// The place of `T` in `f32`, `f64`, `Complex32`, `Complex64`.
+pub const fn position_of<T: Scalar>() -> usize {
+    T::POSITION
 }

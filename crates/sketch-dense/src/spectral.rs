@@ -23,6 +23,7 @@ const SMALLEST_ORDER: usize = 16;
 /// # Errors
 /// If an entry is not finite, or the iteration does not converge.
 #[allow(clippy::type_complexity)]
+#[inline(never)]
 pub fn svd<T: Scalar>(a: &ArrayRef2<T>) -> Result<(Array2<T>, Array1<T::Real>, Array2<T>)> {
     require_finite(a)?;
     let (rows, columns) = a.dim();
@@ -52,6 +53,7 @@ pub fn svd<T: Scalar>(a: &ArrayRef2<T>) -> Result<(Array2<T>, Array1<T::Real>, A
 ///
 /// # Errors
 /// As [`svd`].
+#[inline(never)]
 pub fn singular_values<T: Scalar>(a: &ArrayRef2<T>) -> Result<Array1<T::Real>> {
     require_finite(a)?;
     if a.is_empty() {
@@ -75,6 +77,7 @@ pub fn singular_values<T: Scalar>(a: &ArrayRef2<T>) -> Result<Array1<T::Real>> {
 ///
 /// # Errors
 /// If `a` is not square or not finite, or the iteration does not converge.
+#[inline(never)]
 pub fn hermitian_eigen<T: Scalar>(a: &ArrayRef2<T>) -> Result<(Array1<T::Real>, Array2<T>)> {
     require_square(a)?;
     require_finite(a)?;
@@ -93,6 +96,7 @@ pub fn hermitian_eigen<T: Scalar>(a: &ArrayRef2<T>) -> Result<(Array1<T::Real>, 
 
 /// The SVD of a square matrix of norm near 1. faer's divide and conquer can return false values on
 /// clustered ones, and any iteration can give up on them, above all in single precision.
+#[inline(never)]
 fn checked_svd<T: Scalar>(square: &Array2<T>) -> Result<Svd<T>> {
     let Routines {
         square_svd,

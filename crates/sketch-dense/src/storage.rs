@@ -18,6 +18,7 @@ pub fn zeros_column_major<T: Scalar>(rows: usize, columns: usize) -> Array2<T> {
 }
 
 /// A row-major copy of `a`.
+#[inline(never)]
 pub fn to_row_major<T: Scalar>(a: &ArrayRef2<T>) -> Array2<T> {
     let mut copy = zeros(a.nrows(), a.ncols());
     copy_in_tiles(copy.view_mut(), a.view());
@@ -25,6 +26,7 @@ pub fn to_row_major<T: Scalar>(a: &ArrayRef2<T>) -> Array2<T> {
 }
 
 /// A column-major copy of `a`.
+#[inline(never)]
 pub fn to_column_major<T: Scalar>(a: &ArrayRef2<T>) -> Array2<T> {
     to_row_major(&a.t()).reversed_axes()
 }

@@ -2,7 +2,7 @@
 //! nothing here, and their overhead is most of a small solve.
 
 use ndarray::{ArrayRef2, ArrayView2, Axis};
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
 use crate::Scalar;
 use crate::backend::routines;
@@ -37,7 +37,7 @@ pub(crate) fn has_contiguous_rows<T>(r: &ArrayRef2<T>) -> bool {
 }
 
 pub(crate) fn act<T: Scalar>(r: ArrayView2<'_, T>, action: Action, x: &mut [T]) {
-    Arch::new().dispatch(Acting(r.view(), action, x));
+    crate::instruction_set().dispatch(Acting(r.view(), action, x));
 }
 
 struct Acting<'a, T>(ArrayView2<'a, T>, Action, &'a mut [T]);

@@ -6,6 +6,7 @@ mod folder;
 mod format;
 mod frame;
 mod input;
+mod instances;
 mod libsvm;
 mod limits;
 mod loaded;

@@ -172,6 +172,7 @@ impl<T: Scalar> Assembly<T> {
 
 /// The matrix whose rows start at these rising places, once each is sorted; and how many entries were
 /// added to an earlier one in the same place.
+#[inline(never)]
 pub(crate) fn compressed_rows<T: Scalar>(
     shape: (usize, usize),
     mut starts: Vec<usize>,

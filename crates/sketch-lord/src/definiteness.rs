@@ -6,7 +6,9 @@
 
 use ndarray::{Array1, Array2, Axis, concatenate, s};
 use sketch_core::{Real, Result, Scalar};
-use sketch_dense::{norm, qr_factor, singular_values, solve_upper_adjoint, to_adjoint};
+use sketch_dense::{
+    norm, qr_factor, singular_values, solve_upper_adjoint, sort_indices_by, to_adjoint,
+};
 
 /// A margin within this many roundings of zero counts as zero.
 const ROUNDINGS: f64 = 16.0;
@@ -36,7 +38,7 @@ pub(crate) fn is_positive_definite<T: Scalar>(
     let mut raised: Vec<usize> = (0..d.len())
         .filter(|&row| shares[row] < SMALL_SHARE)
         .collect();
-    raised.sort_by(|&left, &right| shares[left].total_cmp(&shares[right]));
+    sort_indices_by(&mut raised, &|row| shares[row]);
     // By interlacing, each positive term can make up for one entry at most.
     if raised
         .get(positive.len())

@@ -2,7 +2,9 @@
 
 use ndarray::{Array1, Array2, Axis};
 use sketch_core::{Real, Result, Scalar};
-use sketch_dense::{Float, add_product, adjoint, hermitian_eigen, norm, product, to_adjoint};
+use sketch_dense::{
+    Float, add_product, adjoint, hermitian_eigen, norm, product, sort_indices_by, to_adjoint,
+};
 use sketch_lowrank::LowRank;
 
 use crate::Decomposition;
@@ -48,9 +50,8 @@ pub(crate) fn from_core<T: Scalar>(
     rank: usize,
 ) -> Result<LowRank<T>> {
     let (eigenvalues, mixing) = hermitian_eigen(core)?;
-    let size = |index: &usize| eigenvalues[*index].as_f64().abs();
     let mut order: Vec<usize> = (0..eigenvalues.len()).collect();
-    order.sort_by(|left, right| size(right).total_cmp(&size(left)));
+    sort_indices_by(&mut order, &|index| -eigenvalues[index].as_f64().abs());
     order.truncate(rank);
     let eigenvalues: Array1<T::Real> = order.iter().map(|&index| eigenvalues[index]).collect();
     let u = product(&basis, &mixing.select(Axis(1), &order));

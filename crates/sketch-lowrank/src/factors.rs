@@ -86,6 +86,7 @@ impl<T: Scalar> LowRank<T> {
     }
 
     /// The SVD of `core·right*`, for an orthonormal `right`.
+    #[inline(never)]
     pub(crate) fn from_core(core: &Array2<T>, right: &Array2<T>) -> Result<Self> {
         let (u, values, mixing) = small_svd(core)?;
         let vh = product(&mixing, adjoint(right));

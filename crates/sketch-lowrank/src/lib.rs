@@ -4,6 +4,7 @@ mod eigen;
 mod engine;
 mod factors;
 mod filter;
+mod instances;
 mod nystrom;
 mod one_pass;
 mod pca;

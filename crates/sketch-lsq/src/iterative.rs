@@ -6,7 +6,7 @@
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis};
 use sketch_core::{Operator, Products, Real, Result, Scalar};
-use sketch_dense::{add_product, adjoint, norm, product};
+use sketch_dense::{add_product, adjoint, norm, product, sort_indices_by};
 
 use crate::check::{Candidate, Evidence};
 use crate::design::Design;
@@ -148,7 +148,7 @@ impl<T: Scalar> Iterative<T> {
             false => self.dependent_columns(options, design, &units)?,
         };
         dependent.retain(|&column| self.norms[column] > 0.0);
-        dependent.sort_by(|&one, &other| units[other].total_cmp(&units[one]));
+        sort_indices_by(&mut dependent, &|column| -units[column]);
         let (Some(&longest), Some(&needed)) =
             (dependent.first(), dependent.get(rows).or(dependent.last()))
         else {

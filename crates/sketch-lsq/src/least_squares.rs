@@ -11,9 +11,10 @@ use sketch_core::{
 };
 
 use crate::design::Design;
+use crate::instances::instances;
 use crate::plan::{Plan, Request};
 use crate::ridge::Ridge;
-use crate::{Fit, Method, OnePassSketch, Sampling, StandardErrors, driver, lp};
+use crate::{Fit, Method, OnePassSketch, Sampling, StandardErrors, lp};
 
 /// Minimises `‖b − Ax‖₂`, as accurately as Householder QR. [`LeastSquares`] has the options.
 ///
@@ -277,7 +278,7 @@ impl<T: Scalar> LeastSquares<T> {
         b: &ArrayRef<T, D>,
     ) -> Result<Fit<T, D>> {
         self.validate()?;
-        driver::solve(self, &a, D::as_matrix(b.view())).map(Fit::shaped)
+        (instances().solve)(self, &a, D::as_matrix(b.view())).map(Fit::shaped)
     }
 
     /// [`solve`](Self::solve) for a slice or a `Vec`.

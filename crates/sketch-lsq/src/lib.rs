@@ -12,6 +12,7 @@ mod exact_factor;
 mod factor;
 mod fit;
 mod inference;
+mod instances;
 mod iterative;
 mod krylov;
 mod least_squares;

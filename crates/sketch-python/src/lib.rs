@@ -33,6 +33,9 @@ fn run<'py>(task: &str, code: char, arguments: Bound<'py, PyDict>) -> PyResult<B
 
 #[pymodule]
 mod _sketchla {
+    use pyo3::exceptions::PyValueError;
+    use pyo3::prelude::*;
+
     #[pymodule_export]
     use super::{
         compressed::{Compressed, compressed},
@@ -43,4 +46,9 @@ mod _sketchla {
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_init]
+    fn init(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+        sketch_core::check_instruction_set().map_err(|it| PyValueError::new_err(it.to_string()))
+    }
 }

@@ -106,3 +106,9 @@ def test_the_bar_shows_only_if_asked_for(capsys):
     sketchla.lstsq(A, A[:, 0], progress=True)
     out, err = capsys.readouterr()
     assert not out and err.startswith("\r[") and err.endswith("\n")
+
+
+def test_a_misspelt_instruction_set_is_refused_on_import(script):
+    assert script("print(sketchla.svd(np.diag([2, 1]), 1).rank)", env=os.environ | {"SKETCH_SIMD": "scalar"})
+    with pytest.raises(AssertionError, match="ValueError: SKETCH_SIMD must be"):
+        script("", env=os.environ | {"SKETCH_SIMD": "avx"})

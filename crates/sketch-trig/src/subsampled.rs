@@ -4,9 +4,9 @@ use std::fmt;
 use std::sync::OnceLock;
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
-use pulp::Arch;
 use sketch_core::memory::try_zeros;
 use sketch_core::{Complex, Real, Result, Scalar, Seed, Sketch, SketchMap, SparseView, Storage};
+use sketch_dense::instruction_set;
 
 use crate::kernel::{
     Basis, Decimated, Direction, Lanes, Lines, Plan, Sampling, band_width, hadamard_panels,
@@ -198,13 +198,13 @@ impl<R: Lanes, T: Scalar<Real = R>> SketchMap<T> for Subsampled<R> {
         };
         match (block, self.shape.basis, self.shape.rounds) {
             (Storage::Dense(dense), Basis::Hadamard, 1) => {
-                hadamard_panels::add_product(Arch::new(), sampling, dense, out);
+                hadamard_panels::add_product(instruction_set(), sampling, dense, out);
             }
             (Storage::Dense(dense), basis, 1) => {
                 let decimated = self
                     .decimated
                     .get_or_init(|| Decimated::new(basis, sampling));
-                decimated.add_product(Arch::new(), dense, out);
+                decimated.add_product(instruction_set(), dense, out);
             }
             (Storage::Sparse(sparse), ..) if sparse.is_csr() => {
                 let transpose = sparse.transposed().to_csr();

@@ -149,3 +149,23 @@ fn quiet_prints_nothing() {
 fn mpi_without_the_feature_says_how_to_get_it() {
     Sandbox::new().refuses("svd gallery:flat:9x4 --rank 1 --mpi", "--features mpi");
 }
+
+#[test]
+fn an_instruction_set_is_taken_by_name_and_a_misspelt_one_is_refused() {
+    let here = Sandbox::new();
+    here.save("a.npy", &harmonic::<f64>(300, 40));
+    let run = |name: &str| -> Run {
+        let mut command = here.command("svd a.npy --rank 3 --json");
+        command.env("SKETCH_SIMD", name).output().unwrap().into()
+    };
+    for name in ["avx512", "avx2", "scalar"] {
+        let values = numbers(&run(name).object(0)["singular_values"]);
+        // The exact method promises the square root of the rounding at worst.
+        assert_each_near(&values, &reciprocals(3), f64::EPSILON.sqrt());
+    }
+    let refused = run("avx");
+    assert!(
+        refused.code == Some(2) && refused.err.contains("SKETCH_SIMD must be"),
+        "{refused:?}"
+    );
+}

@@ -1,7 +1,7 @@
 //! The threaded, vectorised loops over large matrices.
 //!
 //! Each kernel is written once over [`pulp::Simd`], and takes the instruction set as an argument.
-//! Its plain twin is the same code with [`Arch::Scalar`]. Work is split by the thread count alone,
+//! Its plain twin is the same code with [`pulp::Arch::Scalar`]. Work is split by the thread count alone,
 //! and parts are summed in order, so results repeat bit for bit.
 
 mod aligned;
@@ -31,8 +31,7 @@ mod transposer;
 use std::ops::Range;
 
 use ndarray::{ArrayView2, ArrayViewMut2};
-use pulp::Arch;
-use sketch_dense::{Complex32, Complex64, run_tasks, select_for};
+use sketch_dense::{instruction_set, run_tasks};
 use sprs::CsMat;
 
 pub use by_rows::ByRows;
@@ -86,40 +85,27 @@ pub(crate) struct Kernels<T: Scalar> {
     pub(crate) sparse_product: fn(&CsMat<T>, &CsMat<T>) -> CsMat<T>,
 }
 
-macro_rules! instantiate {
-    ($($name:ident: $scalar:ty, $single:ty);*) => {$(
-        static $name: Kernels<$scalar> = Kernels {
-            multiply: |a, conjugate, x, out, add| stored::multiply(Arch::new(), a, conjugate, x, out, add),
-            add_gradient: |a, x, residual, out| stored::add_gradient(Arch::new(), a, x, residual, out),
-            add_bordered_gradient: |a, x, residual, out| stored::add_bordered_gradient(Arch::new(), a, x, residual, out),
-            multiply_staged: |a, x, out, add| staged::multiply(Arch::new(), a, x, out, add),
-            add_staged_gradient: |a, x, residual, out| staged::add_gradient(Arch::new(), a, x, residual, out),
-            add_normal_product_in_single: |a, x, sum| staged::add_normal_product::<_, $single>(Arch::new(), a, x, sum),
-            stage: |a, rows, out| staged::stage(Arch::new(), a, rows, out),
-            add_column_sums: |block, units, sums| column_sums::add(Arch::new(), block, units, sums),
-            add_sign_product: |sketch, offset, block, out| match block {
-                Storage::Dense(dense) => sign_dense::add_product(Arch::new(), sketch, offset, dense, out),
-                Storage::Sparse(sparse) => sign_sparse::add_product(sketch, offset, sparse, out),
-            },
-            add_generated_product: generated::add_generated_product,
-            fill_independent,
-            column_squares: sparse_vector::column_squares,
-            sparse_gram: |gram, block| sparse_gram::add(Arch::new(), gram, block),
-            by_rows: by_rows::copy,
-            sparse_product: |left, right| left * right,
-        };
-    )*};
-}
-
-instantiate!(
-    SINGLE: f32, f32;
-    DOUBLE: f64, f32;
-    COMPLEX_SINGLE: Complex32, Complex32;
-    COMPLEX_DOUBLE: Complex64, Complex32
-);
-
-pub(crate) fn kernels<T: Scalar>() -> &'static Kernels<T> {
-    select_for::<T, _>([&SINGLE, &DOUBLE, &COMPLEX_SINGLE, &COMPLEX_DOUBLE])
+sketch_dense::compiled_once! {
+    pub(crate) fn kernels<T, Single>() -> Kernels {
+        multiply: |a, conjugate, x, out, add| stored::multiply(instruction_set(), a, conjugate, x, out, add),
+        add_gradient: |a, x, residual, out| stored::add_gradient(instruction_set(), a, x, residual, out),
+        add_bordered_gradient: |a, x, residual, out| stored::add_bordered_gradient(instruction_set(), a, x, residual, out),
+        multiply_staged: |a, x, out, add| staged::multiply(instruction_set(), a, x, out, add),
+        add_staged_gradient: |a, x, residual, out| staged::add_gradient(instruction_set(), a, x, residual, out),
+        add_normal_product_in_single: |a, x, sum| staged::add_normal_product::<_, Single>(instruction_set(), a, x, sum),
+        stage: |a, rows, out| staged::stage(instruction_set(), a, rows, out),
+        add_column_sums: |block, units, sums| column_sums::add(instruction_set(), block, units, sums),
+        add_sign_product: |sketch, offset, block, out| match block {
+            Storage::Dense(dense) => sign_dense::add_product(instruction_set(), sketch, offset, dense, out),
+            Storage::Sparse(sparse) => sign_sparse::add_product(sketch, offset, sparse, out),
+        },
+        add_generated_product: generated::add_generated_product,
+        fill_independent,
+        column_squares: sparse_vector::column_squares,
+        sparse_gram: |gram, block| sparse_gram::add(instruction_set(), gram, block),
+        by_rows: by_rows::copy,
+        sparse_product: |left, right| left * right,
+    }
 }
 
 /// `range` in consecutive ranges of `step`, of which the last may be shorter.

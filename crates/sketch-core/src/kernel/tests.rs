@@ -54,12 +54,7 @@ fn in_every_format<T: Scalar>(a: &Array2<T>, check: impl Fn(Arch, Storage<'_, T>
         triplets.add_triplet(row, column, entry);
     }
     let (csr, csc): (CsMat<T>, CsMat<T>) = (triplets.to_csr(), triplets.to_csc());
-    let mut instruction_sets = vec![Arch::new(), Arch::Scalar];
-    #[cfg(target_arch = "x86_64")]
-    if let Arch::V4(_) = Arch::new() {
-        instruction_sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
-    }
-    for arch in instruction_sets {
+    for arch in sketch_dense::supported_instruction_sets() {
         for dense in [
             a.view(),
             by_columns.view(),

@@ -129,6 +129,7 @@ pub trait Products: Operator {
 
 impl<A: Operator + ?Sized> Products for A {}
 
+#[inline(never)]
 fn forward<T: Scalar>(a: &dyn Operator<Elem = T>, x: ArrayView2<'_, T>) -> Result<Array2<T>> {
     let (rows, columns) = a.dimensions();
     require::length("the length of the vectors", columns, x.nrows())?;
@@ -141,6 +142,7 @@ fn forward<T: Scalar>(a: &dyn Operator<Elem = T>, x: ArrayView2<'_, T>) -> Resul
     Ok(out)
 }
 
+#[inline(never)]
 fn backward<T: Scalar>(a: &dyn Operator<Elem = T>, y: ArrayView2<'_, T>) -> Result<Array2<T>> {
     let (rows, columns) = a.dimensions();
     require::length("the length of the vectors", rows, y.nrows())?;
@@ -180,6 +182,7 @@ fn fused<T: Scalar>(
     Ok((residual, gradient))
 }
 
+#[inline(never)]
 fn to_dense<T: Scalar>(a: &dyn Operator<Elem = T>) -> Result<Array2<T>> {
     let (rows, columns) = a.dimensions();
     let mut dense = try_zeros("a dense copy of the matrix", rows, columns)?;
@@ -201,6 +204,7 @@ fn to_dense<T: Scalar>(a: &dyn Operator<Elem = T>) -> Result<Array2<T>> {
 type ColumnVisitor<'a, T> = dyn FnMut(Range<usize>, Array2<T>) -> Result<()> + 'a;
 
 /// Shows the columns of `a`, a few at a time, by multiplying it with those of the identity.
+#[inline(never)]
 pub(crate) fn identity_blocks<T: Scalar>(
     a: &dyn Operator<Elem = T>,
     visit: &mut ColumnVisitor<'_, T>,

@@ -14,6 +14,7 @@ use crate::{Result, Scalar, require};
 ///
 /// # Errors
 /// If reading a block fails, or the blocks do not tile the operator.
+#[inline(never)]
 pub fn apply_into<T: Scalar>(
     a: &dyn Operator<Elem = T>,
     x: ArrayView2<'_, T>,
@@ -29,6 +30,7 @@ pub fn apply_into<T: Scalar>(
 ///
 /// # Errors
 /// As [`apply_into`].
+#[inline(never)]
 pub fn apply_adjoint_into<T: Scalar>(
     a: &dyn Operator<Elem = T>,
     y: ArrayView2<'_, T>,
@@ -65,6 +67,7 @@ pub fn visit<T: Scalar>(
 }
 
 /// The fused pass for `diag(weights)·A`.
+#[inline(never)]
 pub(crate) fn residual_gradient_into<T: Scalar>(
     a: &dyn Operator<Elem = T>,
     weights: Option<&[T]>,
@@ -93,6 +96,7 @@ pub(crate) fn residual_gradient_into<T: Scalar>(
     })
 }
 
+#[inline(never)]
 pub(crate) fn column_norms<T: Scalar>(a: &dyn Operator<Elem = T>) -> Result<Vec<f64>> {
     crate::memory::require_room::<[f64; 3]>("the column norms", a.dimensions().1, 1)?;
     let mut norms = vec![0.0; a.dimensions().1];

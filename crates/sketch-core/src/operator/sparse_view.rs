@@ -169,6 +169,7 @@ impl<'a, T: Scalar> SparseView<'a, T> {
     }
 
     /// An owned copy in CSR format.
+    #[inline(never)]
     pub fn to_csr(&self) -> CsMat<T> {
         let copy = self.to_owned();
         match copy.storage() {

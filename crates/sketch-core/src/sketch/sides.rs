@@ -15,6 +15,7 @@ const EXPANDED_ROWS: usize = 64;
 /// Entries of a complex matrix that are conjugated at a time.
 const CONJUGATED_ENTRIES: usize = 1 << 21;
 
+#[inline(never)]
 pub(super) fn from_left<T: Scalar>(
     sketch: &Sketch<T>,
     a: &dyn Operator<Elem = T>,
@@ -73,6 +74,7 @@ pub(super) fn part_from_left<T: Scalar>(
 }
 
 /// `S·A` as `S·(A·I)` or as `(A*·S*)*`, whichever takes fewer products.
+#[inline(never)]
 fn through_products<T: Scalar>(
     sketch: &Sketch<T>,
     offset: usize,
@@ -102,6 +104,7 @@ fn through_products<T: Scalar>(
 }
 
 /// Shows `rows` rows of `S*` from `offset` on, a few columns at a time, with the first's index.
+#[inline(never)]
 fn for_each_adjoint_band<T: Scalar>(
     sketch: &Sketch<T>,
     offset: usize,
@@ -123,6 +126,7 @@ fn for_each_adjoint_band<T: Scalar>(
     Ok(())
 }
 
+#[inline(never)]
 pub(super) fn from_right<T: Scalar>(
     sketch: &Sketch<T>,
     a: &dyn Operator<Elem = T>,

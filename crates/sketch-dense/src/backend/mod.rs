@@ -3,10 +3,9 @@
 //! Callers have checked the shapes, and pass no empty matrix to the backend.
 
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2};
-use num_complex::{Complex32, Complex64};
 
 use crate::gram::BandObserver;
-use crate::{Action, Factor, GramColumns, GramSum, Result, Scalar, select_for};
+use crate::{Action, Factor, GramColumns, GramSum, Result, Scalar};
 
 #[cfg_attr(
     any(feature = "openblas-static", feature = "openblas-system"),
@@ -70,30 +69,22 @@ pub(crate) struct Routines<T: Scalar> {
     pub(crate) qr_factor: fn(ArrayView2<'_, T>) -> Array2<T>,
 }
 
-macro_rules! instantiate {
-    ($($name:ident: $scalar:ty),*) => {$(
-        static $name: Routines<$scalar> = Routines {
-            multiply: chosen::multiply,
-            gram: crate::gram::whole_gram,
-            add_to_gram: GramSum::add_block,
-            hermitian_gram: GramSum::mirrored,
-            finish_gram: GramSum::totals_as,
-            act_with_upper: crate::triangle::act,
-            substitute: chosen::substitute,
-            cholesky_lower: chosen::cholesky_lower,
-            square_svd: chosen::square_svd,
-            square_singular_values: chosen::square_singular_values,
-            ascending_eigen: chosen::ascending_eigen,
-            svd_error: crate::backward_error::of_svd,
-            eigen_error: crate::backward_error::of_eigen,
-            qr: crate::qr::both_factors,
-            qr_factor: crate::qr::triangular_factor,
-        };
-    )*};
-}
-
-instantiate!(SINGLE: f32, DOUBLE: f64, COMPLEX_SINGLE: Complex32, COMPLEX_DOUBLE: Complex64);
-
-pub(crate) fn routines<T: Scalar>() -> &'static Routines<T> {
-    select_for::<T, _>([&SINGLE, &DOUBLE, &COMPLEX_SINGLE, &COMPLEX_DOUBLE])
+crate::compiled_once! {
+    pub(crate) fn routines<T>() -> Routines {
+        multiply: chosen::multiply,
+        gram: crate::gram::whole_gram,
+        add_to_gram: GramSum::add_block,
+        hermitian_gram: GramSum::mirrored,
+        finish_gram: GramSum::totals_as,
+        act_with_upper: crate::triangle::act,
+        substitute: chosen::substitute,
+        cholesky_lower: chosen::cholesky_lower,
+        square_svd: chosen::square_svd,
+        square_singular_values: chosen::square_singular_values,
+        ascending_eigen: chosen::ascending_eigen,
+        svd_error: crate::backward_error::of_svd,
+        eigen_error: crate::backward_error::of_eigen,
+        qr: crate::qr::both_factors,
+        qr_factor: crate::qr::triangular_factor,
+    }
 }

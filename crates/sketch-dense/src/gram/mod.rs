@@ -152,7 +152,7 @@ impl<T: Scalar> GramSum<T> {
             order,
             width,
             precision,
-            arch: Arch::new(),
+            arch: crate::instruction_set(),
             scales: (precision == Precision::Double).then(|| Array1::ones(width)),
             keeps_scales: false,
             totals: (0..shares).map(total).collect(),

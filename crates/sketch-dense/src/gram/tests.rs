@@ -1,17 +1,11 @@
 //! The kernel, with each instruction set that the processor has, against the schoolbook sum.
 
 use ndarray::{Array1, Array2, Axis, concatenate, s};
-use pulp::Arch;
 
 use super::{GramColumns, GramSum, Precision};
-use crate::{Complex32, Complex64, Scalar, column_norms, to_column_major};
-
-fn instruction_sets() -> Vec<Arch> {
-    let mut sets = vec![Arch::Scalar, Arch::new()];
-    #[cfg(target_arch = "x86_64")]
-    sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
-    sets
-}
+use crate::{
+    Complex32, Complex64, Scalar, column_norms, supported_instruction_sets, to_column_major,
+};
 
 fn wavy<T: Scalar>(rows: usize, columns: usize) -> Array2<T> {
     Array2::from_shape_fn((rows, columns), |(row, column)| {
@@ -48,7 +42,7 @@ fn check<T: Scalar>((rows, columns): (usize, usize), targets: usize, spread: f64
     let spaced = Array2::from_shape_fn((rows, 2 * columns), |(i, j)| a[[i, j / 2]]);
     let precisions = [(Precision::Single, 2e-6), (Precision::Double, 1e-14)];
     for a in [a.view(), by_columns.view(), spaced.slice(s![.., ..;2])] {
-        for (arch, (precision, tolerance)) in instruction_sets()
+        for (arch, (precision, tolerance)) in supported_instruction_sets()
             .into_iter()
             .flat_map(|arch| precisions.map(|precision| (arch, precision)))
         {

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 use sketch_core::{BlockVisitor, Kind, Operator, row_blocks};
 
+use crate::instances::instances;
 use crate::reader::rows_within;
 use crate::stamp::Stamps;
 use crate::{Error, Loaded, Matrix, Reader, Result, Scalar, Schema};
@@ -88,7 +89,7 @@ impl<T: Scalar> StreamedTable<T> {
         self.passes.load(Ordering::Relaxed)
     }
 
-    fn pass(&self, visit: &mut BlockVisitor<'_, T>) -> sketch_core::Result<()> {
+    pub(crate) fn pass(&self, visit: &mut BlockVisitor<'_, T>) -> sketch_core::Result<()> {
         let (mut frame, limits) = (
             self.reader.open(&self.path)?.into_frame()?,
             self.reader.limits(),
@@ -167,7 +168,7 @@ impl<T: Scalar> Operator for StreamedTable<T> {
 
     fn for_each_row_block(&self, visit: &mut BlockVisitor<'_, T>) -> sketch_core::Result<()> {
         self.passes.fetch_add(1, Ordering::Relaxed);
-        let outcome = self.pass(visit);
+        let outcome = (instances().table_pass)(self, visit);
         // A change is the cause of any other failure.
         self.stamps.require_unchanged()?;
         outcome

@@ -20,6 +20,7 @@ pub(crate) use pending::Sink;
 
 use crate::captions::{Captions, RowNames};
 use crate::format::extension;
+use crate::instances::instances;
 use crate::{
     Arrays, Error, Format, Result, Scalar, ScalarType, Separator, market, npy, npz, parquet, table,
 };
@@ -165,7 +166,7 @@ impl Output {
     /// If the disk or the operator fails, the names do not fit the shape, or as
     /// [`Output::require_holds`]. An earlier file is then left as it was.
     pub fn write<A: Operator + ?Sized>(self, matrix: &A) -> Result<()> {
-        self.write_operator(&matrix)
+        (instances().write)(self, &matrix)
     }
 
     /// Writes a vector: with one axis in NumPy's formats, and as one column in the others.
@@ -178,7 +179,7 @@ impl Output {
                 npy::write_array(out, vector.view().into_dyn())
             }),
             Format::Npz => self.write_arrays(&Arrays::new().with("arr_0", vector)),
-            _ => self.write_operator(&vector.view().insert_axis(Axis(1))),
+            _ => (instances().write)(self, &vector.view().insert_axis(Axis(1))),
         }
     }
 
@@ -191,7 +192,7 @@ impl Output {
         self.file.commit(&|out| arrays.write(out))
     }
 
-    fn write_operator<T: Scalar>(self, a: &dyn Operator<Elem = T>) -> Result<()> {
+    pub(crate) fn write_operator<T: Scalar>(self, a: &dyn Operator<Elem = T>) -> Result<()> {
         self.require_holds(ScalarType::of::<T>())?;
         let Self {
             file,

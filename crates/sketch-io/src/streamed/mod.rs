@@ -13,6 +13,7 @@ use sketch_core::{BlockVisitor, Kind, Operator, Storage, row_blocks};
 
 use self::shard::Shard;
 pub use self::sparse::StreamedSparse;
+use crate::instances::instances;
 use crate::limits::{Limits, size};
 use crate::picker::Picker;
 use crate::reader::rows_within;
@@ -175,12 +176,16 @@ impl<T: Scalar> StreamedMatrix<T> {
     fn read_column(&self, column: usize) -> Result<Array1<T>> {
         let mut entries = Vec::new();
         Limits::new(None).grow(&mut entries, self.rows.len())?;
-        self.counted_pass(&Picker::new(&[column], self.width), &mut |_, block| {
-            if let Storage::Dense(block) = block {
-                entries.extend(block.iter().copied());
-            }
-            Ok(())
-        })?;
+        (instances().dense_pass)(
+            self,
+            &Picker::new(&[column], self.width),
+            &mut |_, block| {
+                if let Storage::Dense(block) = block {
+                    entries.extend(block.iter().copied());
+                }
+                Ok(())
+            },
+        )?;
         Ok(entries.into())
     }
 
@@ -251,7 +256,7 @@ impl<T: Scalar> StreamedMatrix<T> {
         })
     }
 
-    fn counted_pass(
+    pub(crate) fn counted_pass(
         &self,
         picker: &Picker,
         visit: &mut BlockVisitor<'_, T>,
@@ -349,7 +354,7 @@ impl<T: Scalar> Operator for StreamedMatrix<T> {
     }
 
     fn for_each_row_block(&self, visit: &mut BlockVisitor<'_, T>) -> sketch_core::Result<()> {
-        self.counted_pass(&self.picker, visit)
+        (instances().dense_pass)(self, &self.picker, visit)
     }
 }
 

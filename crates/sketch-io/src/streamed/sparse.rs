@@ -10,6 +10,7 @@ use ndarray::{Array1, ArrayView2, ArrayViewMut2};
 use sketch_core::{BlockVisitor, Kind, Operator, Storage, row_blocks};
 
 use super::{BUFFERS, USEFUL_BLOCK_BYTES};
+use crate::instances::instances;
 use crate::limits::Limits;
 use crate::npz::{NpzFile, SparseArchive};
 use crate::outline::Outline;
@@ -188,6 +189,10 @@ impl<T: Scalar> StreamedSparse<T> {
     /// # Errors
     /// If a file cannot be read or has changed, or the matrix does not fit.
     pub fn read_matrix(&self) -> Result<Matrix<T>> {
+        (instances().join_sparse)(self)
+    }
+
+    pub(crate) fn join(&self) -> Result<Matrix<T>> {
         let ((rows, width), limits) = (self.dimensions(), Limits::new(None));
         require_indexable(rows, width)?;
         let (mut starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
@@ -215,7 +220,7 @@ impl<T: Scalar> StreamedSparse<T> {
             return Ok(None);
         };
         let mut entries = Limits::new(None).zeroed(self.rows.len())?;
-        self.pass(Some(&[column]), &mut |offset, block| {
+        (instances().sparse_pass)(self, Some(&[column]), &mut |offset, block| {
             if let Storage::Sparse(block) = block {
                 block
                     .entries()
@@ -250,7 +255,7 @@ impl<T: Scalar> StreamedSparse<T> {
             .map_err(|error| error.in_file(shard.path.display()))
     }
 
-    fn pass(
+    pub(crate) fn pass(
         &self,
         columns: Option<&[usize]>,
         visit: &mut BlockVisitor<'_, T>,
@@ -335,6 +340,6 @@ impl<T: Scalar> Operator for StreamedSparse<T> {
     }
 
     fn for_each_row_block(&self, visit: &mut BlockVisitor<'_, T>) -> sketch_core::Result<()> {
-        self.pass(self.columns(), visit)
+        (instances().sparse_pass)(self, self.columns(), visit)
     }
 }

@@ -3,7 +3,9 @@
 use ndarray::{Array2, ArrayRef2, Axis, s};
 use sketch_core::memory::try_zeros;
 use sketch_core::{Result, Scalar, SeededRng};
-use sketch_dense::{adjoint, column_norms, hermitian_eigen, product, solve_upper_from_right};
+use sketch_dense::{
+    adjoint, column_norms, hermitian_eigen, product, solve_upper_from_right, sort_indices_by,
+};
 
 use super::accuracy::ritz_error;
 use super::blocks::{extension, factor_whole, multiply_in_place, project_out};
@@ -184,7 +186,7 @@ fn eigen_by_modulus<T: Scalar>(a: &ArrayRef2<T>) -> Result<(Vec<f64>, Array2<T>)
     let (values, vectors) = hermitian_eigen(a)?;
     let values = widened(&values);
     let mut order: Vec<usize> = (0..values.len()).collect();
-    order.sort_by(|&left, &right| values[right].abs().total_cmp(&values[left].abs()));
+    sort_indices_by(&mut order, &|index| -values[index].abs());
     let sorted = order.iter().map(|&index| values[index]).collect();
     Ok((sorted, vectors.select(Axis(1), &order)))
 }

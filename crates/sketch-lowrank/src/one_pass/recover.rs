@@ -48,6 +48,7 @@ const CANDIDATES: usize = 24;
 ///
 /// # Errors
 /// See the [module](self).
+#[inline(never)]
 pub fn single_pass<T: Scalar>(
     y: &ArrayRef2<T>,
     z: &ArrayRef2<T>,
@@ -63,6 +64,7 @@ pub fn single_pass<T: Scalar>(
 ///
 /// # Errors
 /// See the [module](self).
+#[inline(never)]
 pub fn compact<T: Scalar>(
     y: &ArrayRef2<T>,
     z: &ArrayRef2<T>,
@@ -76,6 +78,7 @@ pub fn compact<T: Scalar>(
 ///
 /// # Errors
 /// See the [module](self).
+#[inline(never)]
 pub fn oversampled<T: Scalar>(
     y: &ArrayRef2<T>,
     z: &ArrayRef2<T>,
@@ -94,6 +97,7 @@ pub fn oversampled<T: Scalar>(
 ///
 /// # Errors
 /// See the [module](self).
+#[inline(never)]
 pub fn ridge<T: Scalar>(
     y: &ArrayRef2<T>,
     z: &ArrayRef2<T>,

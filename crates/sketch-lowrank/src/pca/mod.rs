@@ -13,6 +13,7 @@ use crate::Svd;
 use crate::engine::problem::Problem;
 use crate::engine::residual::ratio;
 use crate::factors::{scaled_values, widened};
+use crate::instances::instances;
 use crate::precise::Table;
 use crate::svd::Driver;
 
@@ -114,7 +115,7 @@ impl<T: Scalar> Pca<T> {
     /// # Errors
     /// If there is only one row, or the variance overflows; and as [`Svd::compute`].
     pub fn compute<A: Operator<Elem = T> + ?Sized>(&self, a: &A) -> Result<PrincipalComponents<T>> {
-        self.analyse(&a)
+        (instances().pca)(self, &a)
     }
 
     /// For a matrix-free operator, and for entries whose sizes one pass could not follow. The norms
@@ -134,7 +135,7 @@ impl<T: Scalar> Pca<T> {
         Ok((centred, Some(norms)))
     }
 
-    fn analyse(&self, a: &dyn Operator<Elem = T>) -> Result<PrincipalComponents<T>> {
+    pub(crate) fn analyse(&self, a: &dyn Operator<Elem = T>) -> Result<PrincipalComponents<T>> {
         let (rows, columns) = a.total_dimensions();
         self.svd.require_valid((rows, columns))?;
         require::that(rows > 1, "the number of rows", rows, "at least 2")?;

@@ -3,7 +3,7 @@
 
 use ndarray::{Array2, ArrayRef2, Axis, s};
 use sketch_core::{DenseError, Result};
-use sketch_dense::{column_norms, inner, norm};
+use sketch_dense::{column_norms, inner, norm, sort_indices_by};
 
 use super::Double;
 
@@ -25,7 +25,7 @@ pub(super) fn right_svd<W: Double>(a: &ArrayRef2<W>) -> Result<(Vec<f64>, Array2
     for _ in 0..MOST_SWEEPS {
         let norms = column_norms(&lines.slice(s![.., ..length]).t());
         let mut descending: Vec<usize> = (0..order).collect();
-        descending.sort_by(|&left, &right| norms[right].total_cmp(&norms[left]));
+        sort_indices_by(&mut descending, &|line| -norms[line]);
         lines = lines.select(Axis(0), &descending);
         if is_orthogonal {
             let values = descending.iter().map(|&index| norms[index]).collect();

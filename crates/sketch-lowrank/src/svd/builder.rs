@@ -5,6 +5,7 @@ use sketch_core::{Error, Operator, Products, Result, Scalar};
 use super::{Driver, TruncatedSvd};
 use crate::engine::lanczos::DEFAULT_MAX_PASSES;
 use crate::engine::problem::Problem;
+use crate::instances::instances;
 use crate::precise::Table;
 use crate::settings::{Settings, require_fraction, require_rank_fits, settings_methods};
 use crate::{Filter, Recovery};
@@ -249,10 +250,10 @@ impl<T: Scalar> Svd<T> {
     /// method; or if the observer cancels. A missed tolerance is not an error.
     pub fn compute<A: Operator<Elem = T> + ?Sized>(&self, a: &A) -> Result<TruncatedSvd<T>> {
         self.require_valid(a.total_dimensions())?;
-        self.decompose(&a)
+        (instances().svd)(self, &a)
     }
 
-    fn decompose(&self, a: &dyn Operator<Elem = T>) -> Result<TruncatedSvd<T>> {
+    pub(crate) fn decompose(&self, a: &dyn Operator<Elem = T>) -> Result<TruncatedSvd<T>> {
         let raw = Problem::unscaled(a, &self.settings)?;
         let driver = Driver::new(self, &raw)?;
         driver.with_best_format(&raw, &|mut problem| {

@@ -12,7 +12,7 @@ use sketch_core::{
     Complex64, Error, Kind, Operator, Products, Real, Result, RowShare, Scalar, Seed, Storage,
     row_blocks,
 };
-use sketch_dense::{column_norms, norm};
+use sketch_dense::{column_norms, norm, sort_indices_by};
 
 use super::metered::Metered;
 use crate::plan::Access;
@@ -186,7 +186,7 @@ fn far_columns<T: Scalar>(
     let mut suspects: Vec<usize> = (0..columns)
         .filter(|&column| offset(column) > FAR_OFFSET / 2.0)
         .collect();
-    suspects.sort_by(|&one, &other| offset(other).total_cmp(&offset(one)));
+    sort_indices_by(&mut suspects, &|column| -offset(column));
     let needed = suspects.partition_point(|&column| offset(column) > T::EPSILON.powf(-0.25));
     suspects.truncate(limit.max(needed));
     Ok(suspects)

@@ -36,7 +36,7 @@ const BAND_ENTRIES: usize = 1 << 17;
 const LEAST_BAND: usize = 512;
 
 /// One ridge's fit, in the user's units.
-pub(super) struct Step<T> {
+pub(crate) struct Step<T> {
     pub(super) ridge: f64,
     pub(super) solution: Array2<T>,
     /// For each right-hand side.

@@ -9,7 +9,7 @@ use sketch_core::memory::{require_room, try_zeros};
 use sketch_core::{Monitor, Operator, Products, Progress, Result, Scalar};
 use sketch_dense::{
     add_product, adjoint, column_norms, first_non_finite, gram, hermitian_eigen, norm, product,
-    to_adjoint,
+    sort_indices_by, to_adjoint,
 };
 
 use super::CrossValidation;
@@ -78,7 +78,7 @@ impl<T: Scalar> Dual<T> {
         );
         let (values, vectors) = hermitian_eigen(&sum)?;
         let mut places = Vec::from_iter(0..order);
-        places.sort_by(|&one, &other| values[one].total_cmp(&values[other]));
+        sort_indices_by(&mut places, &|place| values[place]);
         Ok(Some(Self {
             observed,
             vectors: vectors.select(Axis(1), &places[first..]),

@@ -7,10 +7,12 @@ mod dual;
 use ndarray::{Array, Array2, ArrayRef, ArrayView2, Dimension, Ix1, aview1};
 use sketch_core::{Columns, Error, Operator, Products, Result, Scalar, require};
 
-use self::basis::{Step, trace};
+pub(crate) use self::basis::Step;
+use self::basis::trace;
 use self::compression::{Compression, by_length};
 use self::dual::Dual;
 use crate::design::Design;
+use crate::instances::instances;
 use crate::targets::Targets;
 use crate::{LeastSquares, LinearModel};
 
@@ -98,11 +100,15 @@ impl<T: Scalar> RidgeSearch<T> {
         a: &A,
         b: &ArrayRef<T, D>,
     ) -> Result<RidgePath<T, D>> {
-        let steps = self.steps(&a, D::as_matrix(b.view()))?;
+        let steps = (instances().ridge_steps)(self, &a, D::as_matrix(b.view()))?;
         RidgePath::new(steps, self.options.intercept)
     }
 
-    fn steps(&self, a: &dyn Operator<Elem = T>, b: ArrayView2<'_, T>) -> Result<Vec<Step<T>>> {
+    pub(crate) fn steps(
+        &self,
+        a: &dyn Operator<Elem = T>,
+        b: ArrayView2<'_, T>,
+    ) -> Result<Vec<Step<T>>> {
         let (options, _awake) = (&self.options, sketch_dense::Awake::for_this_call());
         options.clone().ridge(1.0).validate()?;
         let design = Design::standardise(a, options)?;

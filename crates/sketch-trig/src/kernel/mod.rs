@@ -13,9 +13,8 @@ mod plan;
 mod tests;
 
 use ndarray::{ArrayView2, ArrayViewMut2, Axis};
-use sketch_core::{Complex32, Complex64, Result, Scalar, Seed, Sketch};
-use sketch_dense::run_tasks;
-use sketch_dense::{select_for, thread_count};
+use sketch_core::{Result, Scalar, Seed, Sketch};
+use sketch_dense::{run_tasks, thread_count};
 
 pub(crate) use decimated::Decimated;
 pub(crate) use lanes::Lanes;
@@ -37,16 +36,12 @@ pub(crate) struct Kernels<T: Scalar> {
     pub(crate) transform: fn(&Plan<T::Real>, Direction, ArrayViewMut2<'_, T>),
 }
 
-macro_rules! instantiate {
-    ($($name:ident: $scalar:ty),*) => {$(
-        static $name: Kernels<$scalar> = Kernels { draw, plan: Plan::new, transform: transform_columns };
-    )*};
-}
-
-instantiate!(SINGLE: f32, DOUBLE: f64, COMPLEX_SINGLE: Complex32, COMPLEX_DOUBLE: Complex64);
-
-pub(crate) fn kernels<T: Scalar>() -> &'static Kernels<T> {
-    select_for::<T, _>([&SINGLE, &DOUBLE, &COMPLEX_SINGLE, &COMPLEX_DOUBLE])
+sketch_dense::compiled_once! {
+    pub(crate) fn kernels<T>() -> Kernels {
+        draw,
+        plan: Plan::new,
+        transform: transform_columns,
+    }
 }
 
 /// The random part of a sketch of one round.

@@ -7,10 +7,9 @@
 use std::f64::consts::{FRAC_PI_2, SQRT_2};
 
 use bytemuck::cast_slice_mut;
-use pulp::Arch;
 use sketch_core::memory::require_room;
 use sketch_core::{Complex, Complex64, Real, Result, Scalar};
-use sketch_dense::Zero;
+use sketch_dense::{Zero, instruction_set};
 
 use super::lanes::Fft;
 use super::{Lanes, butterflies};
@@ -117,12 +116,16 @@ impl<R: Lanes> Plan<R> {
 
     pub(crate) fn hadamard<T: Scalar<Real = R>>(&self, entries: &mut [T]) {
         match T::IS_COMPLEX {
-            true => {
-                butterflies::transform::<R, 2>(Arch::new(), cast_slice_mut(entries), self.scale())
-            }
-            false => {
-                butterflies::transform::<R, 1>(Arch::new(), cast_slice_mut(entries), self.scale())
-            }
+            true => butterflies::transform::<R, 2>(
+                instruction_set(),
+                cast_slice_mut(entries),
+                self.scale(),
+            ),
+            false => butterflies::transform::<R, 1>(
+                instruction_set(),
+                cast_slice_mut(entries),
+                self.scale(),
+            ),
         }
     }
 

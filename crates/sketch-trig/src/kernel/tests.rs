@@ -3,18 +3,26 @@
 use ndarray::Array2;
 use pulp::Arch;
 use sketch_core::{Complex32, Complex64, Scalar, Seed};
-use sketch_dense::{norm, to_column_major};
+use sketch_dense::{norm, supported_instruction_sets, to_column_major};
 
 use super::{Basis, Decimated, Lanes, Sampling, butterflies, hadamard_panels};
+
+fn all_match_the_plain_twin<Output: PartialEq>(kernel: impl Fn(Arch) -> Output) -> bool {
+    let plain = kernel(Arch::Scalar);
+    let mut sets = supported_instruction_sets().into_iter();
+    sets.all(|arch| kernel(arch) == plain)
+}
 
 fn butterflies_agree<R: Lanes, const PARTS: usize>() {
     let mut rng = Seed::new(1).rng();
     for power in 0..18 {
-        let mut fast: Vec<R> = (0..PARTS << power).map(|_| rng.gaussian()).collect();
-        let mut plain = fast.clone();
-        butterflies::transform::<R, PARTS>(Arch::new(), &mut fast, R::from_f64(0.3));
-        butterflies::transform::<R, PARTS>(Arch::Scalar, &mut plain, R::from_f64(0.3));
-        assert!(fast == plain, "length 2^{power}");
+        let entries: Vec<R> = (0..PARTS << power).map(|_| rng.gaussian()).collect();
+        let agree = all_match_the_plain_twin(|arch| {
+            let mut entries = entries.clone();
+            butterflies::transform::<R, PARTS>(arch, &mut entries, R::from_f64(0.3));
+            entries
+        });
+        assert!(agree, "length 2^{power}");
     }
 }
 
@@ -37,14 +45,14 @@ fn sketches_agree<T: Scalar<Real: Lanes>>() {
         };
         let cosine = Decimated::new(Basis::Cosine, sampling);
         for a in [to_column_major(&by_rows), by_rows] {
-            let [fast, plain] = [Arch::new(), Arch::Scalar].map(|arch| {
+            let agree = all_match_the_plain_twin(|arch| {
                 let [mut first, mut second] = [(); 2].map(|()| Array2::zeros((size, columns)));
                 hadamard_panels::add_product(arch, sampling, a.view(), first.view_mut());
                 cosine.add_product(arch, a.view(), second.view_mut());
                 assert!(norm(&first) > 0.0 && norm(&second) > 0.0);
                 (first, second)
             });
-            assert!(fast == plain, "{rows} × {columns} to {size} in {}", T::NAME);
+            assert!(agree, "{rows} × {columns} to {size} in {}", T::NAME);
         }
     }
 }
