@@ -20,5 +20,4 @@ jobs:
         with:
           python-version: "3.11"
       - run: rustup toolchain install 1.95 --profile default && rustup default 1.95
-      # The public data sets are not in the repository.
-      - run: .ci/run --without-data
+      - run: .ci/run

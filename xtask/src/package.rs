@@ -14,151 +14,172 @@ const CONSUMER: &str = include_str!("../consumer/main.rs");
 const CONSUMED: [&str; 2] = ["sketch-lsq", "sketch-lowrank"];
 /// Of the members of `crates`, this one is published as a wheel.
 const PYTHON: &str = "sketch-python";
-/// Settings of cargo that keep a build quick.
-pub(crate) const UNOPTIMISED: [&str; 4] = [
-    "profile.dev.opt-level=0",
-    "profile.dev.package.sketch-dense.opt-level=0",
-    "profile.dev.package.sketch-core.opt-level=0",
-    "profile.dev.debug=false",
-];
-
-pub(crate) fn build_directory() -> PathBuf {
-    workspace::target_directory().join("package-check")
-}
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Build the dependencies only twice: for a program from git, and for the command from the packages.
+    /// Build only the packages and a program from git, on the locked dependencies that the tests have built.
     #[arg(long)]
     quick: bool,
 }
 
 pub(crate) fn run(args: Args) -> Result<()> {
     let outside = tempfile::tempdir()?;
-    let url = format!("file://{}", root().display());
-    let build = &build_directory();
-
     println!("Packaging every published crate");
-    let unpacked = outside.path().join("unpacked");
-    let names = unpack_packages(&unpacked, build)?;
-    let patches = patches(&unpacked, &names);
-
-    let members = Vec::from_iter(names.iter().map(|name| format!("{name}-{VERSION}")));
-    let manifest = format!("[workspace]\nresolver = \"3\"\nmembers = {members:?}\n{patches}");
-    fs::write(unpacked.join("Cargo.toml"), manifest)?;
-
-    println!("Running a program built against the git URL");
-    run_consumer(
-        &outside.path().join("git"),
-        &format!("{{ git = {url:?} }}"),
-        "",
-        build,
-    )?;
-
-    let mut install = cargo(outside.path(), build);
-    install
-        .args(["install", "--debug", "--root"])
-        .arg(outside.path());
-    if args.quick {
-        println!("Installing the command from the packages, all of which it uses");
-        install
-            .arg("--path")
-            .arg(unpacked.join(format!("sketch-cli-{VERSION}")));
-    } else {
-        println!("Checking each package alone");
-        for name in &names {
-            workspace::run(cargo(&unpacked, build).args(["check", "--package", name]))?;
-        }
-
-        println!("Running a program built against the packages");
-        run_consumer(
-            &outside.path().join("packages"),
-            &format!("{VERSION:?}"),
-            &patches,
-            build,
-        )?;
-
-        println!("Installing the command from the git URL");
-        install.args(["--locked", "--git", &url, "sketch-cli"]);
-    }
-    workspace::run(&mut install)?;
-    run_installed(outside.path())
-}
-
-/// Returns the crates' names. Cargo's own verification would compile the dependencies anew for most
-/// crates, which takes several times as long as to check them.
-fn unpack_packages(folder: &Path, build: &Path) -> Result<Vec<String>> {
-    let mut package = cargo(root(), build);
-    package.args(["package", "--locked", "--no-verify", "--workspace"]);
-    workspace::run(package.args([
-        "--exclude",
-        "xtask",
-        "--exclude",
-        "sketch-benches",
-        "--exclude",
-        PYTHON,
-    ]))?;
-    fs::create_dir_all(folder)?;
-    let mut names = Vec::new();
-    for entry in fs::read_dir(root().join("crates"))? {
-        names.push(entry?.file_name().to_string_lossy().into_owned());
-    }
-    names.retain(|name| name != PYTHON);
-    for name in &names {
-        let archive = build.join(format!("package/{name}-{VERSION}.crate"));
-        workspace::run(
-            Command::new("tar")
-                .arg("-xzf")
-                .arg(archive)
-                .current_dir(folder),
-        )?;
-        ensure!(
-            folder
-                .join(format!("{name}-{VERSION}/LICENSE-MIT"))
-                .is_file(),
-            "{name} was packaged without its licence"
-        );
-    }
-    Ok(names)
-}
-
-/// Cargo with one unoptimised build directory for all of the checks, which keeps them quick.
-fn cargo(folder: &Path, build: &Path) -> Command {
-    let mut cargo = workspace::cargo();
-    cargo.current_dir(folder).env("CARGO_TARGET_DIR", build);
-    cargo.env("CARGO_INCREMENTAL", "0");
-    cargo.args(UNOPTIMISED.iter().flat_map(|setting| ["--config", setting]));
-    cargo
-}
-
-/// Puts the unpacked packages in the place of the registry's.
-fn patches(folder: &Path, names: &[String]) -> String {
-    let patch = |name| {
-        format!(
-            "{name} = {{ path = {:?} }}\n",
-            folder.join(format!("{name}-{VERSION}"))
-        )
+    let packages = Packages::unpack(outside.path().join("unpacked"))?;
+    let url = format!("file://{}", root().display());
+    let command = match args.quick {
+        true => build_together(&packages, &url)?,
+        false => build_each_way(&packages, &url, outside.path())?,
     };
-    format!(
-        "[patch.crates-io]\n{}",
-        String::from_iter(names.iter().map(patch))
-    )
+    run_command(&command, outside.path())
 }
 
-fn run_consumer(folder: &Path, source: &str, patches: &str, build: &Path) -> Result<()> {
-    let dependencies = CONSUMED.map(|name| format!("{name} = {source}\n")).concat();
+/// Returns the command. One workspace has one set of features, so no dependency is compiled again.
+fn build_together(packages: &Packages, url: &str) -> Result<PathBuf> {
+    println!("Building the packages, and a program against the git URL");
+    let (folder, shared) = (&packages.folder, root().join("xtask/shared-features"));
+    let dependencies = consumed(&format!("{{ git = {url:?} }}"));
+    write_consumer(
+        &folder.join("consumer"),
+        &format!("{dependencies}shared-features = {{ path = {shared:?} }}\n"),
+    )?;
+    let manifest = fs::read_to_string(root().join("Cargo.toml"))?;
+    let profiles = &manifest[manifest.find("\n[profile.").context("no profile")?..];
+    packages.write_workspace(profiles)?;
+    fs::copy(root().join("Cargo.lock"), folder.join("Cargo.lock"))?;
+
+    let mut build = packages.cargo(folder);
+    build.env("CARGO_BUILD_BUILD_DIR", workspace::target_directory());
+    workspace::run(build.args(["build", "--workspace"]))?;
+    let programs = build_directory().join("debug");
+    workspace::run(&mut Command::new(programs.join("consumer")))?;
+    Ok(programs.join("sketch"))
+}
+
+/// Returns the installed command. The programs take the newest dependencies, as a user's would.
+fn build_each_way(packages: &Packages, url: &str, outside: &Path) -> Result<PathBuf> {
+    let cargo = |folder: &Path| {
+        let mut cargo = packages.cargo(folder);
+        cargo.args(["--config", "profile.dev.opt-level=0"]);
+        cargo
+    };
+    println!("Checking each package alone");
+    packages.write_workspace("")?;
+    for name in &packages.names {
+        workspace::run(cargo(&packages.folder).args(["check", "--package", name]))?;
+    }
+
+    let from_git = consumed(&format!("{{ git = {url:?} }}"));
+    let from_packages = consumed(&format!("{VERSION:?}")) + &packages.patches();
+    for (source, dependencies) in [("git", from_git), ("packages", from_packages)] {
+        println!("Running a program built from {source}");
+        write_consumer(&outside.join(source), &dependencies)?;
+        workspace::run(cargo(&outside.join(source)).arg("run"))?;
+    }
+
+    let install = |source: &[&str]| {
+        println!("Installing the command with {}", source.join(" "));
+        let mut install = cargo(outside);
+        install.args(["install", "--debug", "--force", "--root"]);
+        workspace::run(install.arg(outside).args(source))
+    };
+    let command = outside.join("bin/sketch");
+    install(&["--path", &packages.path("sketch-cli").to_string_lossy()])?;
+    run_command(&command, outside)?;
+    install(&["--locked", "--git", url, "sketch-cli"])?;
+    Ok(command)
+}
+
+fn build_directory() -> PathBuf {
+    workspace::target_directory().join("package-check")
+}
+
+/// The published crates, as they come out of their archives.
+struct Packages {
+    folder: PathBuf,
+    names: Vec<String>,
+}
+
+impl Packages {
+    /// Cargo's own verification would compile the dependencies anew for most crates, which takes
+    /// several times as long as to check them.
+    fn unpack(folder: PathBuf) -> Result<Self> {
+        let mut names = Vec::new();
+        for entry in fs::read_dir(root().join("crates"))? {
+            names.push(entry?.file_name().to_string_lossy().into_owned());
+        }
+        names.retain(|name| name != PYTHON);
+        let packages = Self { folder, names };
+
+        let mut package = packages.cargo(root());
+        package.args(["package", "--locked", "--no-verify"]);
+        package.args(packages.names.iter().flat_map(|name| ["--package", name]));
+        workspace::run(&mut package)?;
+        fs::create_dir_all(&packages.folder)?;
+        for name in &packages.names {
+            let archive = build_directory().join(format!("package/{name}-{VERSION}.crate"));
+            let mut tar = Command::new("tar");
+            workspace::run(tar.arg("-xzf").arg(archive).current_dir(&packages.folder))?;
+            ensure!(
+                packages.path(name).join("LICENSE-MIT").is_file(),
+                "{name} was packaged without its licence"
+            );
+        }
+        Ok(packages)
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.folder.join(format!("{name}-{VERSION}"))
+    }
+
+    /// Cargo in this folder. It leaves our crates unoptimised, which keeps the checks quick.
+    fn cargo(&self, folder: &Path) -> Command {
+        let mut cargo = workspace::cargo();
+        cargo.current_dir(folder).env("CARGO_INCREMENTAL", "0");
+        cargo.env("CARGO_TARGET_DIR", build_directory());
+        cargo.args(["--config", "profile.dev.debug=false"]);
+        for name in &self.names {
+            cargo.args([
+                "--config",
+                &format!("profile.dev.package.{name}.opt-level=0"),
+            ]);
+        }
+        cargo
+    }
+
+    /// Puts the packages in the place of the registry's.
+    fn patches(&self) -> String {
+        let patch = |name: &String| format!("{name} = {{ path = {:?} }}\n", self.path(name));
+        let patches = String::from_iter(self.names.iter().map(patch));
+        format!("[patch.crates-io]\n{patches}")
+    }
+
+    /// Makes one workspace of all that is in the folder.
+    fn write_workspace(&self, profiles: &str) -> Result<()> {
+        let patches = self.patches();
+        let manifest =
+            format!("[workspace]\nresolver = \"3\"\nmembers = [\"*\"]\n{patches}{profiles}");
+        Ok(fs::write(self.folder.join("Cargo.toml"), manifest)?)
+    }
+}
+
+/// The lines of a manifest that take the consumer's crates from this source.
+fn consumed(source: &str) -> String {
+    CONSUMED.map(|name| format!("{name} = {source}\n")).concat()
+}
+
+fn write_consumer(folder: &Path, dependencies: &str) -> Result<()> {
     let manifest = format!(
-        "[package]\nname = \"consumer\"\nedition = \"2024\"\n[dependencies]\n{dependencies}{patches}"
+        "[package]\nname = \"consumer\"\nedition = \"2024\"\n[dependencies]\n{dependencies}"
     );
     fs::create_dir_all(folder.join("src"))?;
     fs::write(folder.join("Cargo.toml"), manifest)?;
-    fs::write(folder.join("src/main.rs"), CONSUMER)?;
-    workspace::run(cargo(folder, build).arg("run"))
+    Ok(fs::write(folder.join("src/main.rs"), CONSUMER)?)
 }
 
-fn run_installed(folder: &Path) -> Result<()> {
+fn run_command(command: &Path, folder: &Path) -> Result<()> {
     fs::write(folder.join("a.csv"), "3,0\n0,4\n0,0\n")?;
-    let mut sketch = Command::new(folder.join("bin/sketch"));
+    let mut sketch = Command::new(command);
     let output = sketch
         .current_dir(folder)
         .args(["svd", "a.csv", "--rank", "1", "--json"])
@@ -174,8 +195,8 @@ fn run_installed(folder: &Path) -> Result<()> {
         .context("no singular value")?;
     ensure!(
         (largest - 4.0).abs() < 1e-12,
-        "the installed command found {largest}, not 4"
+        "the command found {largest}, not 4"
     );
-    println!("The installed command is right");
+    println!("The command is right");
     Ok(())
 }

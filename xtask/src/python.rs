@@ -5,7 +5,6 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 
-use crate::package::UNOPTIMISED;
 use crate::workspace::{self, root};
 
 /// scikit-learn's tests of the classes that the package stands in for.
@@ -18,7 +17,7 @@ const THEIR_TESTS: [&str; 4] = [
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Build without optimisation.
+    /// Build as the tests do, and reuse their libraries.
     #[arg(long)]
     quick: bool,
     /// Also run scikit-learn's own tests on our estimators.
@@ -62,13 +61,10 @@ pub(crate) fn run(args: Args) -> Result<()> {
 
     let mut build = tool("maturin");
     build.args(["build", "--locked", "--out"]).arg(&wheels);
-    if args.quick {
-        // It shares the dependencies that `cargo xtask package` has built.
-        build.env("CARGO_TARGET_DIR", crate::package::build_directory());
-        build.args(UNOPTIMISED.iter().flat_map(|setting| ["--config", setting]));
-    } else {
-        build.arg("--release");
-    }
+    build.args(match args.quick {
+        true => &["--features", "extension,shared-features"][..],
+        false => &["--release"],
+    });
     workspace::run(&mut build)?;
     let wheel = fs::read_dir(&wheels)?
         .next()
