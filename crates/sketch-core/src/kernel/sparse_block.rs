@@ -12,6 +12,9 @@ use crate::{Scalar, SparseView};
 /// Sums that a long line is gathered into, so that each addition need not wait for the last.
 const CHAINS: usize = 4;
 const LONG_LINE: usize = 32;
+/// Entries of a line that are summed apart before they join the total, since the rounding of like terms
+/// leans one way.
+const ENTRIES_PER_PARTIAL_SUM: usize = 1024;
 /// Lines between asking for the entries of a part and reading them, and the most that are asked for.
 const LINES_AHEAD: usize = 2;
 const ENTRIES_AHEAD: usize = 128;
@@ -186,6 +189,34 @@ impl<T: Lanes, I: Index> Entries<'_, T, I> {
 
     #[inline(always)]
     fn gather<S: Simd, const N: usize>(&self, simd: S, x: &[T], column: usize, out: &mut [T]) {
+        let mut sums = load::<T, S, N>(out);
+        if self.values.len() <= ENTRIES_PER_PARTIAL_SUM {
+            return store::<T, S, N>(out, self.gathered::<S, N>(simd, x, column, sums));
+        }
+        let parts = self.positions.chunks(ENTRIES_PER_PARTIAL_SUM);
+        for (positions, values) in parts.zip(self.values.chunks(ENTRIES_PER_PARTIAL_SUM)) {
+            let (part, zeros) = (
+                Entries {
+                    positions,
+                    values,
+                    ..*self
+                },
+                [T::splat(simd, T::zero()); N],
+            );
+            let partial = part.gathered::<S, N>(simd, x, column, zeros);
+            sums = add_scaled::<T, S, N>(simd, sums, T::splat(simd, T::one()), partial);
+        }
+        store::<T, S, N>(out, sums);
+    }
+
+    #[inline(always)]
+    fn gathered<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        x: &[T],
+        column: usize,
+        mut sums: [T::Vector<S>; N],
+    ) -> [T::Vector<S>; N] {
         let rows = self.rows_in::<S, N>(x, column);
         let row = |position: I| {
             let start = self.start(position, rows) + column;
@@ -197,7 +228,7 @@ impl<T: Lanes, I: Index> Entries<'_, T, I> {
                     .read_unaligned()
             }
         };
-        let (mut sums, mut done) = (load::<T, S, N>(out), 0);
+        let mut done = 0;
         if N == 1 && self.width > 1 && self.values.len() >= LONG_LINE {
             let mut chains = [[T::splat(simd, T::zero()); N]; CHAINS];
             let groups = self.positions.as_chunks::<CHAINS>().0.iter();
@@ -216,7 +247,7 @@ impl<T: Lanes, I: Index> Entries<'_, T, I> {
         for (&position, &value) in self.positions[done..].iter().zip(&self.values[done..]) {
             sums = add_scaled::<T, S, N>(simd, sums, T::splat(simd, value), row(position));
         }
-        store::<T, S, N>(out, sums);
+        sums
     }
 
     #[inline(always)]

@@ -30,6 +30,8 @@ const TASK_ROWS: usize = 8192;
 const MOST_TASKS_PER_THREAD: usize = 8;
 /// Rows whose contributions are summed apart before they join the total, to limit rounding.
 const ROWS_PER_PARTIAL_SUM: usize = 2048;
+/// Of a sparse matrix they are enough rows for this many entries in a column, so that joining costs little.
+const ENTRIES_PER_PARTIAL_SUM: usize = 128;
 
 /// The columns of each sweep: whole cache lines, shared out evenly, since a narrow panel would wait
 /// for memory.
@@ -213,9 +215,13 @@ impl<'a, 'b, T: Lanes> Sweep<'a, 'b, T> {
                 .sparse()
                 .map_or(self.a.dim().1, |sparse| sparse.dim().1);
         let readings = usize::from(goes_back) + usize::from(self.x.is_some());
-        let in_stages = self.a.sparse().is_none() && rows.len() > ROWS_PER_PARTIAL_SUM;
+        let (all_rows, columns) = self.a.dim();
+        let sparsity = all_rows as f64 * columns as f64 / self.a.entries().max(1) as f64;
+        let stage_rows = (ENTRIES_PER_PARTIAL_SUM as f64 * sparsity).min(all_rows as f64) as usize;
+        let stage_rows = stage_rows.max(ROWS_PER_PARTIAL_SUM);
+        let in_stages = rows.len() > stage_rows;
         let mut partial = Aligned::zeros(if in_stages { sum_length } else { 0 });
-        for stage in steps(rows.clone(), ROWS_PER_PARTIAL_SUM.next_multiple_of(height)) {
+        for stage in steps(rows.clone(), stage_rows.next_multiple_of(height)) {
             for band_rows in steps(stage, height) {
                 let band = reader.next(band_rows.clone());
                 let lines = &mut buffer[..band_rows.len() * self.padded];
