@@ -2,6 +2,7 @@
 
 mod accumulator;
 mod adaptor;
+mod checksum;
 mod columns;
 mod error;
 mod family;
@@ -15,6 +16,7 @@ mod orthonormal;
 mod seed;
 mod share;
 mod sketch;
+mod warning;
 
 pub use accumulator::Accumulator;
 pub use adaptor::{Adjoint, Centred, Counted, PlusDiagonal, Scaled};
@@ -36,8 +38,12 @@ pub use share::{Reducer, RowShare};
 #[doc(hidden)]
 pub use sketch::checked_draw;
 pub use sketch::{Distribution, Sketch, SketchInput, SketchMap};
+pub use warning::{Concern, Warning};
 #[doc(hidden)]
-pub use {adaptor::Standardized, kernel::ByRows, kernel::SparseGram, moments::Moments};
+pub use {
+    adaptor::Mapped, adaptor::Standardized, checksum::Checksum, kernel::ByRows, kernel::SparseGram,
+    moments::Moments,
+};
 
 #[doc(hidden)]
 pub use sketch_dense::check_instruction_set;

@@ -3,6 +3,7 @@
 mod adjoint;
 mod centred;
 mod counted;
+mod mapped;
 mod plus_diagonal;
 mod scaled;
 mod standardized;
@@ -10,6 +11,7 @@ mod standardized;
 pub use adjoint::Adjoint;
 pub use centred::Centred;
 pub use counted::Counted;
+pub use mapped::Mapped;
 pub use plus_diagonal::PlusDiagonal;
 pub use scaled::Scaled;
 pub use standardized::Standardized;

@@ -1,9 +1,8 @@
 //! An operator with its rows and columns scaled.
 
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, Zip, aview1, s};
-use sketch_dense::{run_tasks, thread_count, zeros, zeros_column_major};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, Zip, aview1};
 
-use super::BAND_ENTRIES;
+use super::mapped::visit_changed;
 use crate::{BlockVisitor, Kind, Operator, Real, Result, RowShare, Scalar, Storage};
 use crate::{require, row_blocks};
 
@@ -98,34 +97,16 @@ fn visit_scaled<T: Scalar>(
     (by_row, by_column): (Option<&[T]>, &[T]),
     visit: &mut BlockVisitor<'_, T>,
 ) -> Result<()> {
-    let (rows, columns) = block.dim();
-    let height = (BAND_ENTRIES / columns.max(1)).clamp(1, rows.max(1));
-    let mut buffer = match block.strides()[0].abs() < block.strides()[1].abs() {
-        true => zeros_column_major(height, columns),
-        false => zeros(height, columns),
+    let fill = |start: usize, out: ArrayViewMut2<'_, T>, entries: ArrayView2<'_, T>| {
+        let one = [T::one()];
+        let by_row = by_row.map_or(&one[..], |values| &values[start..][..entries.nrows()]);
+        Zip::from(out)
+            .and(entries)
+            .and_broadcast(aview1(by_row).insert_axis(Axis(1)))
+            .and_broadcast(aview1(by_column))
+            .for_each(|out, &entry, &row, &column| *out = entry * column * row);
     };
-    let ones = vec![T::one(); height];
-    for (index, band) in block.axis_chunks_iter(Axis(0), height).enumerate() {
-        let start = offset + index * height;
-        let by_row = by_row.map_or(&ones[..band.nrows()], |values| {
-            &values[start..][..band.nrows()]
-        });
-        let mut changed: ArrayViewMut2<'_, T> = buffer.slice_mut(s![..band.nrows(), ..]);
-        let share = band.nrows().div_ceil(thread_count(band.len())).max(1);
-        let shares = changed.axis_chunks_iter_mut(Axis(0), share);
-        let shares = shares
-            .zip(band.axis_chunks_iter(Axis(0), share))
-            .zip(by_row.chunks(share));
-        run_tasks(shares.collect(), |((out, entries), by_row)| {
-            Zip::from(out)
-                .and(entries)
-                .and_broadcast(aview1(by_row).insert_axis(Axis(1)))
-                .and_broadcast(aview1(by_column))
-                .for_each(|out, &entry, &row, &column| *out = entry * column * row);
-        });
-        visit(start, Storage::Dense(changed.view()))?;
-    }
-    Ok(())
+    visit_changed(offset, block, &fill, visit)
 }
 
 impl<T: Scalar, A: Operator<Elem = T>> Operator for Scaled<A> {

@@ -196,12 +196,19 @@ impl<'a, T: Scalar> SparseView<'a, T> {
     }
 
     /// The same pattern with other values.
-    pub(crate) fn with_values<'b>(&self, values: &'b [T]) -> SparseView<'b, T>
+    pub(crate) fn with_values<'b, U>(&self, values: &'b [U]) -> SparseView<'b, U>
     where
         'a: 'b,
     {
         assert_eq!(values.len(), self.values.len());
-        SparseView { values, ..*self }
+        SparseView {
+            by_rows: self.by_rows,
+            lines: self.lines,
+            line_length: self.line_length,
+            starts: self.starts,
+            positions: self.positions,
+            values,
+        }
     }
 
     #[inline(always)]
