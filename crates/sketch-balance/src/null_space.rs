@@ -91,6 +91,24 @@ impl<T: Scalar> NullSpace<T> {
         basis.select(Axis(0), &kept).reversed_axes()
     }
 
+    /// The largest ratio between the lengths of two columns that take part in one dependency.
+    pub fn spread(&self) -> f64 {
+        let spread = |vector: ndarray::ArrayView1<'_, T>| {
+            let units = vector
+                .iter()
+                .zip(&self.units)
+                .filter(|(entry, _)| !entry.is_zero());
+            let widen = |(least, most): (f64, f64), (_, &unit)| (least.min(unit), most.max(unit));
+            let (least, most) = units.fold((f64::INFINITY, 0.0), widen);
+            most / least
+        };
+        self.vectors
+            .rows()
+            .into_iter()
+            .map(spread)
+            .fold(1.0, f64::max)
+    }
+
     /// A basis `Q` for which `diag(weights)·Q` is orthonormal; none if rounding leaves no such basis.
     pub fn orthonormal_basis(&self, weights: &[f64]) -> Option<Array2<T>> {
         orthonormalised(self.echelon_basis(weights), weights)

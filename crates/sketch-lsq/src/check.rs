@@ -10,19 +10,19 @@
 
 use std::sync::Arc;
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Ix2, array};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Ix2};
 use sketch_balance::Preconditioner;
 use sketch_core::{Complex64, Operator, Products, Real, Result, Scalar};
-use sketch_dense::inner;
 
 use crate::Fit;
 use crate::backward_error::BackwardError;
+use crate::coefficient_error::CoefficientError;
 use crate::design::{Design, Point};
 use crate::fit::Summary;
-use crate::lp::long_norm;
-use crate::r_squared::{r_squared, r_squared_in_norm};
-use crate::shortest::{allowance, scaled_length};
-use crate::targets::{Restored, Targets, divided};
+use crate::lp::{Rounding, long_norm};
+use crate::r_squared::{r_squared, r_squared_in_norm, total_norms};
+use crate::shortest::allowance;
+use crate::targets::{Restored, Targets};
 
 /// A computed residual carries about this many ε of the terms that it is made of.
 const RESIDUAL_ROUNDING: f64 = 8.0;
@@ -48,8 +48,37 @@ pub(crate) enum Evidence<T> {
     Measured(Vec<Point<T>>),
     /// The check makes its own pass.
     Unmeasured,
-    /// The matrix is not read again, so the summary's estimates must do.
-    Estimated,
+    /// The matrix is not read again, so the summary's estimates must do. With them, what the same
+    /// sketch makes of the residual norms of the intercept alone.
+    Estimated(Vec<f64>),
+}
+
+/// What is known exactly without the matrix.
+pub(crate) struct Baseline {
+    pub(crate) rows: usize,
+    /// The norm of the column of ones.
+    pub(crate) ones: f64,
+    /// The residual norms of the intercept alone, or of `x = 0`.
+    pub(crate) alone: Vec<f64>,
+    /// The same if a constant column stands in for the intercept.
+    pub(crate) about_constant: Option<Vec<f64>>,
+}
+
+impl Baseline {
+    fn of<T: Scalar>(design: &Design<'_, T>, targets: &Targets<'_, T>, p: f64) -> Result<Self> {
+        let (b, stands_in) = (targets.view(), !design.intercept && design.has_constant()?);
+        Ok(Self {
+            rows: design.share().total_rows(),
+            ones: design.constant_norm()?,
+            alone: match (design.intercept, p) {
+                (false, 2.0) => targets.norms.clone(),
+                _ => total_norms(design, b, design.intercept, p)?,
+            },
+            about_constant: stands_in
+                .then(|| total_norms(design, b, true, p))
+                .transpose()?,
+        })
+    }
 }
 
 /// What was found for one right-hand side.
@@ -69,29 +98,26 @@ pub(crate) fn check<T: Scalar>(
 ) -> Result<Fit<T, Ix2>> {
     let (b, shifts, p) = (targets.view(), design.shifts(), candidate.summary.norm);
     let restored = targets.restore(&candidate.solution, &shifts)?;
-    let ones = design.constant_norm()?;
-    let alone = match (design.intercept, p) {
-        (false, 2.0) => targets.norms.clone(),
-        _ => intercept_alone(design, b, p)?,
-    };
-    let points = match std::mem::replace(&mut candidate.evidence, Evidence::Estimated) {
-        Evidence::Estimated => {
+    let baseline = Baseline::of(design, targets, p)?;
+    let points = match &mut candidate.evidence {
+        Evidence::Estimated(_) => {
             candidate.summary.passes = design.passes();
-            return Ok(check_unseen(candidate, restored, targets, ones, &alone));
+            return Ok(check_unseen(candidate, restored, targets, &baseline));
         }
-        Evidence::Measured(points) => Some(points),
+        Evidence::Measured(points) => Some(std::mem::take(points)),
         Evidence::Unmeasured if p == 2.0 => Some(design.measure(&candidate.solution, b)?),
         Evidence::Unmeasured => None,
     };
     let findings = match &points {
         Some(points) => {
-            let find = |(point, &slip)| find_squares(point, slip, ones, &candidate.column_norms);
+            let find =
+                |(point, &slip)| find_squares(point, slip, baseline.ones, &candidate.column_norms);
             points.iter().zip(&restored.slips).map(find).collect()
         }
         None => find_powers(&mut candidate, &restored, design, b)?,
     };
 
-    let surplus = surplus_over_intercept(&findings, &alone, design, targets, p)?;
+    let surplus = surplus_over_intercept(&findings, &baseline.alone, design, targets, p)?;
     let correlation = findings
         .iter()
         .map(|finding| finding.correlation)
@@ -106,12 +132,9 @@ pub(crate) fn check<T: Scalar>(
         .iter()
         .map(|finding| finding.residual_norm)
         .collect();
-    if p == 2.0 {
-        summary.r_squared = r_squared(&summary.residual_norms, &alone);
-    }
     summary.passes = design.passes();
     candidate.is_spoilt |= surplus > summary.tolerance;
-    let mut fit = judged(&candidate, restored.solution, targets);
+    let mut fit = judged(&candidate, restored.solution, targets, &baseline);
 
     let is_shifted = shifts
         .iter()
@@ -157,41 +180,51 @@ fn surplus_over_intercept<T: Scalar>(
     Ok(findings.iter().enumerate().map(surplus).fold(0.0, f64::max))
 }
 
-/// The verdict when the matrix cannot be read again. `ones` is the norm of the column of ones, and
-/// `alone` holds the residual norms of the intercept alone.
+/// The verdict when the matrix cannot be read again.
 pub(crate) fn check_unseen<T: Scalar>(
     mut candidate: Candidate<T>,
     restored: Restored<T>,
     targets: &Targets<'_, T>,
-    ones: f64,
-    alone: &[f64],
+    baseline: &Baseline,
 ) -> Fit<T, Ix2> {
-    for (norm, slip) in candidate
-        .summary
-        .residual_norms
-        .iter_mut()
-        .zip(&restored.slips)
-    {
-        *norm = norm.hypot(slip.norm() * ones);
+    for (column, norm) in candidate.summary.residual_norms.iter_mut().enumerate() {
+        // The sketch errs alike on the residual and on `b`, as far as they are the same vector. Its
+        // error on `b` is known, so that share of it is taken off, as a control variate.
+        if let Evidence::Estimated(sketched) = &candidate.evidence
+            && sketched[column] > 0.0
+        {
+            let shared = (*norm / sketched[column]).powi(2).min(1.0);
+            *norm *= (baseline.alone[column] / sketched[column]).powf(shared);
+        }
+        *norm = norm.hypot(restored.slips[column].norm() * baseline.ones);
     }
-    candidate.summary.r_squared = r_squared(&candidate.summary.residual_norms, alone);
-    judged(&candidate, restored.solution, targets)
+    candidate.summary.is_residual_estimated = true;
+    judged(&candidate, restored.solution, targets, baseline)
 }
 
 fn judged<T: Scalar>(
     candidate: &Candidate<T>,
     solution: Array2<T>,
     targets: &Targets<'_, T>,
+    baseline: &Baseline,
 ) -> Fit<T, Ix2> {
     let mut summary = candidate.summary.clone();
     let error = summary.excess_residual.unwrap_or(summary.backward_error);
     summary.converged = error <= summary.tolerance && !candidate.is_spoilt;
     summary.has_intercept = !targets.shifts.is_empty();
-    summary.coefficient_error = coefficient_error(candidate);
-    let norms = summary.residual_norms.iter_mut();
-    norms
-        .zip(&targets.scales)
-        .for_each(|(norm, scale)| *norm *= scale);
+    summary.has_constant = summary.has_intercept || baseline.about_constant.is_some();
+    summary.coefficient_error =
+        CoefficientError::of(candidate, baseline.rows, usize::from(summary.has_intercept));
+    let in_user_units = |norms: &[f64]| {
+        let scaled = norms.iter().zip(&targets.scales);
+        Vec::from_iter(scaled.map(|(norm, scale)| norm * scale))
+    };
+    summary.residual_norms = in_user_units(&summary.residual_norms);
+    if summary.norm == 2.0 {
+        summary.total_norms =
+            in_user_units(baseline.about_constant.as_ref().unwrap_or(&baseline.alone));
+        summary.r_squared = r_squared(&summary.residual_norms, &summary.total_norms);
+    }
     Fit::new(solution, summary)
 }
 
@@ -250,15 +283,21 @@ fn find_powers<T: Scalar>(
     let (summary, mut findings) = (&mut candidate.summary, Vec::new());
     let excess = summary.excess_residual.unwrap_or(f64::INFINITY);
     for (column, mut residual) in residuals.columns_mut().into_iter().enumerate() {
-        let measured = long_norm(share, &residual, p)?;
-        let terms = sum_of_terms(candidate.solution.column(column), &candidate.column_norms);
-        let shortening = allowance(
-            T::EPSILON,
-            0.0,
-            share.norm(&(&b.column(column) - &residual))?,
-        );
-        let unexplained =
-            (measured - (RESIDUAL_ROUNDING * T::EPSILON * terms + shortening) * spread).max(0.0);
+        let rounding = Rounding::at(
+            design,
+            &candidate.solution.column(column),
+            &b.column(column),
+        )?;
+        let measured = rounding.beyond(&residual, RESIDUAL_ROUNDING, p)?;
+        let shortening = match summary.rank < Some(design.unknowns()) {
+            true => allowance(
+                T::EPSILON,
+                0.0,
+                share.norm(&(&b.column(column) - &residual))?,
+            ),
+            false => 0.0,
+        };
+        let unexplained = (measured - shortening * spread).max(0.0);
         let bound = summary.residual_norms[column] / (1.0 + excess);
         summary.excess_residual = summary
             .excess_residual
@@ -282,36 +321,6 @@ fn spread<T: Scalar>(design: &Design<'_, T>, p: f64) -> f64 {
         .max(1.0)
 }
 
-/// The residual norm of each right-hand side about its weighted mean, or about zero.
-pub(crate) fn intercept_alone<T: Scalar>(
-    design: &Design<'_, T>,
-    b: ArrayView2<'_, T>,
-    p: f64,
-) -> Result<Vec<f64>> {
-    let (share, length) = (design.share(), design.constant_norm()?);
-    let norm_of = |b: ArrayView1<'_, T>| {
-        let mut residual = b.to_owned();
-        if design.intercept && length > 0.0 {
-            // An error in the mean enters the norm only by its square.
-            let factors = design.factor_column();
-            let sum = factors.map_or_else(|| b.sum(), |factors| inner(&factors, &b));
-            let mut mean = array![divided(sum, length)];
-            share.sum(&mut mean)?;
-            let mean = divided(mean[0], length);
-            match factors {
-                Some(factors) => residual.scaled_add(-mean, &factors),
-                None => residual -= mean,
-            }
-        }
-        if p == 2.0 {
-            share.norm(&residual)
-        } else {
-            long_norm(share, &residual, p)
-        }
-    };
-    b.columns().into_iter().map(norm_of).collect()
-}
-
 /// The same point for `[1 A]`, whose gradient is `gⱼ + conj(shiftⱼ)·g₀`.
 fn unshifted<T: Scalar>(mut point: Point<T>, solution: Array1<T>, shifts: &Array1<T>) -> Point<T> {
     let of_ones = point.gradient[0];
@@ -320,30 +329,4 @@ fn unshifted<T: Scalar>(mut point: Point<T>, solution: Array1<T>, shifts: &Array
         .zip(shifts)
         .for_each(|(entry, shift)| *entry += shift.conjugate() * of_ones);
     Point { solution, ..point }
-}
-
-/// `ηκ(1 + κ‖r‖/‖x‖)` on the standardised problem (Wedin, "Perturbation theory for pseudo-inverses").
-fn coefficient_error<T: Scalar>(candidate: &Candidate<T>) -> f64 {
-    let summary = &candidate.summary;
-    let change = match summary.excess_residual {
-        None => summary.backward_error.max(T::EPSILON),
-        Some(_) => T::EPSILON,
-    };
-    let ratio = |(x, &residual): (ArrayView1<'_, T>, &f64)| {
-        // A solution that is zero to rounding has no digits to lose.
-        let length = scaled_length(x, &candidate.column_norms).max(change.sqrt() * residual);
-        if summary.norm == 2.0 && residual > 0.0 {
-            residual / length
-        } else {
-            0.0
-        }
-    };
-    let ratios = candidate
-        .solution
-        .columns()
-        .into_iter()
-        .zip(&summary.residual_norms)
-        .map(ratio);
-    let condition = summary.scaled_condition.max(1.0);
-    change * condition * (1.0 + condition * ratios.fold(0.0, f64::max))
 }

@@ -16,7 +16,7 @@ use crate::refinement::Levels;
 use crate::tall::Tall;
 use crate::targets::Targets;
 use crate::wide::Wide;
-use crate::{Fit, LeastSquares, Method, lp, sketch_solve};
+use crate::{Fit, LeastSquares, Method, RidgeSearch, lp, sketch_solve};
 
 /// Every method solves the same standardised problem, and the same check judges its answer.
 pub(crate) fn solve<T: Scalar>(
@@ -25,6 +25,14 @@ pub(crate) fn solve<T: Scalar>(
     b: ArrayView2<'_, T>,
 ) -> Result<Fit<T, Ix2>> {
     let _awake = sketch_dense::Awake::for_this_call();
+    if let Some(validation) = options.auto_ridge {
+        let search = RidgeSearch::new(options.clone()).validation(validation);
+        let path = search.compute(a, &b)?;
+        let mut fit = solve(&options.clone().ridge(path.best_ridge()), a, b)?;
+        fit.summary.warnings.extend_from_slice(path.warnings());
+        fit.ridge_path = Some(Box::new(path));
+        return Ok(fit);
+    }
     let design = Design::standardise(a, options)?;
     let targets = Targets::standardise(b, &design)?;
     let candidate = match (options.method, options.norm == 2.0) {
@@ -47,10 +55,10 @@ pub(crate) fn conclude<T: Scalar>(
         .standard_errors
         .map(|kind| infer(kind, options, &candidate, design, targets))
         .transpose()?;
-    Ok(Fit {
-        inference: inference.map(Box::new),
-        ..check(candidate, design, targets)?
-    })
+    let mut fit = check(candidate, design, targets)?;
+    fit.inference = inference.map(Box::new);
+    fit.complete(options);
+    Ok(fit)
 }
 
 /// Least squares to full accuracy, by the cheapest preconditioner that works.

@@ -44,6 +44,8 @@ struct WeakRidge<T> {
     null_rows: Array2<T>,
     /// Columns longer than this counted as if they had this length, in the penalty's projector.
     cap: f64,
+    /// As [`Summary::null_condition`].
+    condition: f64,
 }
 
 impl<T: Scalar> Factor<T> {
@@ -142,6 +144,9 @@ impl<T: Scalar> Factor<T> {
             return Ok(None);
         }
         let longest = stacked_norms.iter().copied().fold(0.0, f64::max);
+        let dependencies = null_space.echelon_basis(&stacked_norms);
+        let held = column_norms(&ridge.times(&dependencies)).into_iter();
+        let sizes = column_norms(&(dependencies * &units)).into_iter().zip(held);
         Ok(Some(Self {
             preconditioner: Arc::new(Preconditioner::from_parts(stacked, norms.to_vec(), None)),
             penalty,
@@ -152,6 +157,7 @@ impl<T: Scalar> Factor<T> {
                 data_factor: factor.clone(),
                 null_rows,
                 cap,
+                condition: sizes.map(|(size, held)| size / held).fold(0.0, f64::max),
             }),
             precision: T::EPSILON,
         }))
@@ -337,6 +343,8 @@ impl<T: Scalar> Factor<T> {
             method: size.map_or(Method::Direct, |_| Method::Precondition),
             rank: Some(self.preconditioner.rank()),
             scaled_condition: self.inverse_norm,
+            dependent_spread: self.null_space().map(NullSpace::spread),
+            null_condition: self.weak_ridge.as_ref().map_or(0.0, |weak| weak.condition),
             size,
             redraws,
             ..Summary::new()

@@ -1,9 +1,15 @@
 //! An answer, and how good it is.
 
-use ndarray::{Array, Array2, ArrayRef, ArrayView, ArrayView1, Axis, Dimension, Ix1, Ix2, Slice};
-use sketch_core::{Columns, Operator, Result, Scalar, require};
+use ndarray::{
+    Array, Array1, Array2, ArrayRef, ArrayView, ArrayView1, Axis, Dimension, Ix1, Ix2, Slice,
+};
+use sketch_core::{Columns, Complex64, Operator, Result, Scalar, Warning, require};
+use sketch_dense::column_norms;
 
-use crate::{Inference, LinearModel, Method};
+use crate::coefficient_error::CoefficientError;
+use crate::r_squared::r_squared;
+use crate::warnings::warnings;
+use crate::{Inference, LeastSquares, LinearModel, Method, RidgePath};
 
 /// The answer to a regression. It is a vector for a vector `b`, and a matrix for a matrix.
 #[derive(Debug, Clone)]
@@ -11,6 +17,7 @@ pub struct Fit<T, D: Dimension = Ix1> {
     pub(crate) solution: Array<T, D>,
     pub(crate) summary: Summary,
     pub(crate) inference: Option<Box<Inference<D>>>,
+    pub(crate) ridge_path: Option<Box<RidgePath<T, Ix2>>>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -18,8 +25,16 @@ pub(crate) struct Summary {
     pub(crate) method: Method,
     pub(crate) norm: f64,
     pub(crate) residual_norms: Vec<f64>,
+    pub(crate) is_residual_estimated: bool,
+    /// What the excess of each is a share of, if that is not the residual norm itself.
+    pub(crate) gap_units: Vec<f64>,
+    /// What least squares compares each residual norm with, for R².
+    pub(crate) total_norms: Vec<f64>,
     pub(crate) r_squared: Vec<f64>,
     pub(crate) has_intercept: bool,
+    pub(crate) has_constant: bool,
+    pub(crate) precise_intercepts: Vec<Complex64>,
+    pub(crate) ridge: f64,
     pub(crate) backward_error: f64,
     pub(crate) excess_residual: Option<f64>,
     pub(crate) tolerance: f64,
@@ -27,13 +42,18 @@ pub(crate) struct Summary {
     pub(crate) condition: f64,
     /// The same for the standardised design.
     pub(crate) scaled_condition: f64,
-    pub(crate) coefficient_error: f64,
+    pub(crate) coefficient_error: CoefficientError,
+    /// If the data leave a direction free, the longest column that may take part over the shortest.
+    pub(crate) dependent_spread: Option<f64>,
+    /// The condition number along the directions that a ridge holds, which the solver takes for exactly free.
+    pub(crate) null_condition: f64,
     pub(crate) is_shortest: bool,
     pub(crate) rank: Option<usize>,
     pub(crate) iterations: usize,
     pub(crate) passes: usize,
     pub(crate) size: Option<usize>,
     pub(crate) redraws: usize,
+    pub(crate) warnings: Vec<Warning>,
 }
 
 impl Summary {
@@ -53,6 +73,7 @@ impl<T> Fit<T, Ix2> {
             solution,
             summary,
             inference: None,
+            ridge_path: None,
         }
     }
 
@@ -61,6 +82,7 @@ impl<T> Fit<T, Ix2> {
             solution: D::from_matrix(self.solution),
             summary: self.summary,
             inference: self.inference.map(|inference| Box::new(inference.shaped())),
+            ridge_path: self.ridge_path,
         }
     }
 
@@ -75,15 +97,24 @@ impl<T> Fit<T, Ix2> {
     }
 }
 
+impl<T: Scalar> Fit<T, Ix2> {
+    /// Adds what only the options can tell.
+    pub(crate) fn complete(&mut self, options: &LeastSquares<T>) {
+        self.summary.precise_intercepts = options.give_back_offsets(&mut self.solution);
+        self.summary.ridge = options.ridge;
+        self.summary.warnings = warnings(options, self);
+    }
+}
+
 impl<T: Copy> Fit<T, Ix1> {
     /// The intercept, if one was fitted.
     pub fn intercept(&self) -> Option<T> {
         self.summary.has_intercept.then(|| self.solution[0])
     }
 
-    /// `1 − Σwᵢ|rᵢ|²/Σwᵢ|bᵢ − c|²`, in squares whatever the norm. With an intercept `c` is the
-    /// weighted mean, and without one it is zero, as in R. It is NaN if the divisor is zero, and an
-    /// estimate where the [residual norm](Self::residual_norm) is one.
+    /// `1 − Σwᵢ|rᵢ|²/Σwᵢ|bᵢ − c|²`, in squares whatever the norm. `c` is the weighted mean if the
+    /// fit [has a constant](Self::has_constant), and else zero. It is NaN if the divisor is zero, and
+    /// an estimate where the [residual norm](Self::is_residual_estimated) is one.
     pub fn r_squared(&self) -> f64 {
         self.summary.r_squared[0]
     }
@@ -94,6 +125,32 @@ impl<T: Scalar, D: Columns> Fit<T, D> {
     pub fn slopes(&self) -> ArrayView<'_, T, D> {
         let first = usize::from(self.summary.has_intercept);
         self.solution.slice_axis(Axis(0), Slice::from(first..))
+    }
+
+    /// The intercept of each right-hand side, or zero, with the digits that
+    /// [`solve_mixed`](LeastSquares::solve_mixed) finds beyond those of the solution.
+    pub fn precise_intercepts(&self) -> Array1<T::Double> {
+        let intercepts = self.summary.precise_intercepts.iter();
+        intercepts.map(|intercept| intercept.convert()).collect()
+    }
+
+    /// Puts measured values in place of an [estimated](Self::is_residual_estimated) residual norm and
+    /// R², given the residuals of all rows that were fitted, each times the root of any weight.
+    ///
+    /// # Errors
+    /// If there is not one column of them for each right-hand side.
+    pub fn with_residuals(mut self, residuals: &ArrayRef<T, D>) -> Result<Self> {
+        let (norms, summary) = (
+            column_norms(&D::as_matrix(residuals.view())),
+            &mut self.summary,
+        );
+        let targets = summary.residual_norms.len();
+        require::length("the number of right-hand sides", targets, norms.len())?;
+        if summary.is_residual_estimated {
+            summary.r_squared = r_squared(&norms, &summary.total_norms);
+            (summary.residual_norms, summary.is_residual_estimated) = (norms, false);
+        }
+        Ok(self)
     }
 
     /// The coefficients alone, as a model to keep.
@@ -162,8 +219,7 @@ impl<T, D: Dimension> Fit<T, D> {
     }
 
     /// `‖b − Ax‖` in the norm being minimised, with the weights and without the ridge, over all
-    /// right-hand sides. It is estimated if sketch-and-solve did not
-    /// [`measure`](crate::LeastSquares::measure) it.
+    /// right-hand sides.
     pub fn residual_norm(&self) -> f64 {
         crate::lp::local_norm(
             self.summary.residual_norms.iter().copied(),
@@ -174,6 +230,33 @@ impl<T, D: Dimension> Fit<T, D> {
     /// The same for each right-hand side.
     pub fn residual_norms(&self) -> &[f64] {
         &self.summary.residual_norms
+    }
+
+    /// Whether the residual norms and R² are estimates, as they are if sketch-and-solve did not
+    /// [`measure`](LeastSquares::measure) them. The norms are then off by up to about `1/√(2·size)`.
+    pub fn is_residual_estimated(&self) -> bool {
+        self.summary.is_residual_estimated
+    }
+
+    /// Whether an intercept was fitted, or a constant column of `A` stands in for one.
+    pub fn has_constant(&self) -> bool {
+        self.summary.has_constant
+    }
+
+    /// The ridge that was given or [chosen](LeastSquares::auto_ridge).
+    pub fn ridge(&self) -> f64 {
+        self.summary.ridge
+    }
+
+    /// The path from which the ridge was [chosen](LeastSquares::auto_ridge), if it was.
+    pub fn ridge_path(&self) -> Option<&RidgePath<T, Ix2>> {
+        self.ridge_path.as_deref()
+    }
+
+    /// What the reader should be told beside whether it [`converged`](Self::converged): dependent
+    /// columns, options that had no effect, and standard errors that are missing.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.summary.warnings
     }
 
     /// An estimate of the smallest `‖ΔA‖_F/‖A‖_F` for which `x` is the exact least-squares
@@ -191,16 +274,18 @@ impl<T, D: Dimension> Fit<T, D> {
     }
 
     /// An estimate of the condition number, over the singular values that count toward the rank,
-    /// with the intercept, weights and ridge. [`Method::Iterative`] may fall far short of it.
+    /// with the intercept, weights and ridge. [`Method::Iterative`] may fall far short of it. In a norm
+    /// other than 2 it may be that of the matrix with its dominant rows scaled down.
     pub fn condition(&self) -> f64 {
         self.summary.condition
     }
 
-    /// An estimate, which errs high, of the relative error of the coefficients, with each one
+    /// An estimate, which errs high, of the relative error of the slopes, with each one
     /// multiplied by its column's spread. From 1 up, they may have no correct digit, however good
-    /// the fitted values are. For sketch-and-solve and other norms it counts rounding alone.
+    /// the fitted values are. For sketch-and-solve and other norms it counts all that the
+    /// [excess residual](Self::excess_residual) can hide.
     pub fn coefficient_error(&self) -> f64 {
-        self.summary.coefficient_error
+        self.summary.coefficient_error.total
     }
 
     /// Whether this is the shortest of the solutions that fit equally well, leaving the intercept out

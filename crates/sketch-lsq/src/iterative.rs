@@ -13,7 +13,7 @@ use crate::design::Design;
 use crate::fit::Summary;
 use crate::plan::Steps;
 use crate::ridge::Ridge;
-use crate::shortest::{is_inflated, norm_range, scaled_length};
+use crate::shortest::{is_inflated, norm_range, scaled_length, spread};
 use crate::targets::{as_column, divided};
 use crate::{Iterated, Krylov, LeastSquares, Method};
 
@@ -40,6 +40,8 @@ pub(crate) struct Iterative<T> {
     reaches_shortest: bool,
     /// As the search for dependent columns saw it. A run that starts near its answer sees little.
     condition: f64,
+    /// The length of the longest column that is not known to be independent of the others.
+    longest_dependent: f64,
 }
 
 /// A wide design of full rank, on which LSMR reaches the accuracy of QR sooner than a factor would.
@@ -122,6 +124,7 @@ impl<T: Scalar> Iterative<T> {
             common_unit: None,
             reaches_shortest: true,
             condition: 1.0,
+            longest_dependent: most,
             norms,
         };
         // A ridge this strong makes the solution unique to the tolerance.
@@ -148,12 +151,14 @@ impl<T: Scalar> Iterative<T> {
             false => self.dependent_columns(options, design, &units)?,
         };
         dependent.retain(|&column| self.norms[column] > 0.0);
+        self.longest_dependent = 0.0;
         sort_indices_by(&mut dependent, &|column| -units[column]);
         let (Some(&longest), Some(&needed)) =
             (dependent.first(), dependent.get(rows).or(dependent.last()))
         else {
             return Ok(());
         };
+        self.longest_dependent = units[longest];
         let common = units[longest].min(units[needed] / T::EPSILON.cbrt());
         self.reaches_shortest &= common == units[longest];
         for column in dependent {
@@ -209,6 +214,8 @@ impl<T: Scalar> Iterative<T> {
             tolerance: Krylov::for_design(options).tolerance,
             is_shortest: self.reaches_shortest,
             scaled_condition: self.condition,
+            dependent_spread: self.common_unit.as_ref().map(|_| spread(&self.norms)),
+            null_condition: design.penalty.ridge.condition(self.longest_dependent),
             ..Summary::new()
         };
         for (b, mut x) in b.columns().into_iter().zip(solution.columns_mut()) {

@@ -6,15 +6,15 @@ use std::sync::Arc;
 use ndarray::{ArrayRef, AsArray, aview1};
 use sketch_balance::Precondition;
 use sketch_core::{
-    Columns, Distribution, Error, Monitor, Observer, Operator, Products, Real, Result, Scalar,
-    Seed, SparseSign, require,
+    Columns, Complex64, Distribution, Error, Monitor, Observer, Operator, Products, Real, Result,
+    Scalar, Seed, SparseSign, require,
 };
 
 use crate::design::Design;
 use crate::instances::instances;
 use crate::plan::{Plan, Request};
 use crate::ridge::Ridge;
-use crate::{Fit, Method, OnePassSketch, Sampling, StandardErrors, lp};
+use crate::{CrossValidation, Fit, Method, OnePassSketch, Sampling, StandardErrors, lp};
 
 /// Minimises `‖b − Ax‖₂`, as accurately as Householder QR. [`LeastSquares`] has the options.
 ///
@@ -64,6 +64,9 @@ pub struct LeastSquares<T: Scalar> {
     pub(crate) method: Method,
     pub(crate) intercept: bool,
     pub(crate) ridge: f64,
+    pub(crate) auto_ridge: Option<CrossValidation>,
+    /// What was taken off each right-hand side before it was rounded; usually none.
+    pub(crate) offsets: Vec<Complex64>,
     pub(crate) weights: Option<Weights>,
     pub(crate) standard_errors: Option<StandardErrors>,
     pub(crate) norm: f64,
@@ -71,7 +74,7 @@ pub struct LeastSquares<T: Scalar> {
     pub(crate) max_iterations: Option<usize>,
     pub(crate) cutoff: Option<f64>,
     pub(crate) sketch: Option<Arc<dyn Distribution<T>>>,
-    pub(crate) sampling: Sampling,
+    pub(crate) sampling: Option<Sampling>,
     pub(crate) size: Option<usize>,
     pub(crate) seed: Seed,
     pub(crate) redraw: bool,
@@ -103,6 +106,8 @@ impl<T: Scalar> LeastSquares<T> {
             method: Method::Auto,
             intercept: false,
             ridge: 0.0,
+            auto_ridge: None,
+            offsets: Vec::new(),
             weights: None,
             standard_errors: None,
             norm: 2.0,
@@ -110,7 +115,7 @@ impl<T: Scalar> LeastSquares<T> {
             max_iterations: None,
             cutoff: None,
             sketch: None,
-            sampling: Sampling::default(),
+            sampling: None,
             size: None,
             seed: Seed::default(),
             redraw: true,
@@ -133,7 +138,20 @@ impl<T: Scalar> LeastSquares<T> {
 
     /// Adds `ridge·‖x‖²`, which spares the intercept. It needs the norm to be 2.
     pub fn ridge(self, ridge: f64) -> Self {
-        Self { ridge, ..self }
+        Self {
+            ridge,
+            auto_ridge: None,
+            ..self
+        }
+    }
+
+    /// Takes the ridge that is best by this estimate of the error on new rows, among the defaults of
+    /// [`RidgeSearch`](crate::RidgeSearch). The fit has the [path](Fit::ridge_path).
+    pub fn auto_ridge(self, validation: CrossValidation) -> Self {
+        Self {
+            auto_ridge: Some(validation),
+            ..self.ridge(0.0)
+        }
     }
 
     /// A weight `wᵢ ≥ 0` for each row that this process holds. A weight of 2 counts a row twice
@@ -212,7 +230,10 @@ impl<T: Scalar> LeastSquares<T> {
 
     /// How sketch-and-solve picks rows when the norm is not 2; [`Sampling::Lewis`] by default.
     pub fn sampling(self, sampling: Sampling) -> Self {
-        Self { sampling, ..self }
+        Self {
+            sampling: Some(sampling),
+            ..self
+        }
     }
 
     /// The rows of the sketch, at least the shorter side of `A`. By default a cost model picks it,
@@ -240,7 +261,8 @@ impl<T: Scalar> LeastSquares<T> {
     }
 
     /// Whether sketch-and-solve spends a second pass to measure the residual and backward error
-    /// instead of estimating them. By default it does if the entries are in memory.
+    /// instead of estimating them. By default it does if the entries are in memory, or standard
+    /// errors need more passes anyway.
     pub fn measure(self, measure: bool) -> Self {
         Self {
             measure: Some(measure),
@@ -301,7 +323,7 @@ impl<T: Scalar> LeastSquares<T> {
     }
 
     pub(crate) fn validate(&self) -> Result<()> {
-        let Self { ridge, norm, .. } = *self;
+        let (has_ridge, norm) = (self.ridge > 0.0 || self.auto_ridge.is_some(), self.norm);
         self.ridge_term().check::<T>()?;
         lp::check_norm(norm)?;
         self.tolerance.map_or(Ok(()), check_tolerance)?;
@@ -313,12 +335,12 @@ impl<T: Scalar> LeastSquares<T> {
                 "at least 0 and below 1",
             )?;
         }
-        if self.standard_errors.is_some() && (ridge > 0.0 || norm != 2.0) {
+        if self.standard_errors.is_some() && (has_ridge || norm != 2.0) {
             return Err(Error::unsupported(
                 "standard errors are for plain least squares, with no ridge and no norm but 2",
             ));
         }
-        match ridge > 0.0 && norm != 2.0 {
+        match has_ridge && norm != 2.0 {
             true => Err(Error::unsupported(format!(
                 "a ridge needs the norm to be 2, but it is {norm}"
             ))),

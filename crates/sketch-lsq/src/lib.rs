@@ -4,6 +4,7 @@ mod backward_error;
 mod cgnr;
 mod check;
 mod cholesky;
+mod coefficient_error;
 mod conjugate_gradients;
 mod descent;
 mod design;
@@ -19,6 +20,7 @@ mod least_squares;
 mod linear_model;
 mod lp;
 mod method;
+mod mixed;
 mod one_pass;
 mod plan;
 mod prepared;
@@ -32,6 +34,7 @@ mod sketch_solve;
 mod tall;
 mod targets;
 mod tsqr;
+mod warnings;
 mod wide;
 
 pub use descent::{Descent, GradientDescent};
@@ -48,9 +51,9 @@ pub use ridge_path::{CrossValidation, RidgePath, RidgeSearch};
 
 pub use sketch_balance::{Precondition, Preconditioner, preconditioner};
 pub use sketch_core::{
-    Columns, Complex, Complex32, Complex64, CountSketch, Distribution, Error, Float, FnOperator,
-    Gaussian, Observer, Operator, Products, Progress, Real, Result, RowSampling, Scalar, Seed,
-    Sketch, SparseSign, ndarray, sprs, with_observer,
+    Columns, Complex, Complex32, Complex64, Concern, CountSketch, Distribution, Error, Float,
+    FnOperator, Gaussian, Observer, Operator, Products, Progress, Real, Result, RowSampling,
+    Scalar, Seed, Sketch, SparseSign, Warning, ndarray, sprs, with_observer,
 };
 
 /// The other sketches, the adaptors, and what a new operator or family needs.

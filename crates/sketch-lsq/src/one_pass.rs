@@ -7,8 +7,8 @@ use sketch_core::{
     checked_draw, require,
 };
 
-use crate::check::check_unseen;
-use crate::design::Design;
+use crate::check::{Baseline, check_unseen};
+use crate::design::{ConstantColumns, Design};
 use crate::r_squared::RunningSpread;
 use crate::redraw::lost_rank;
 use crate::sketch_solve::{Small, size_for};
@@ -47,6 +47,7 @@ pub struct OnePassSketch<T: Scalar> {
     /// What is taken from the columns of `A` and of `b`. The first block decides.
     shifts: Option<(Array1<T>, Array1<T>)>,
     spreads: Vec<RunningSpread>,
+    constant_columns: ConstantColumns<T>,
     rows: usize,
 }
 
@@ -55,6 +56,11 @@ impl<T: Scalar> OnePassSketch<T> {
         if options.norm != 2.0 || options.weights.is_some() {
             return Err(Error::unsupported(
                 "rows that arrive once take no weights, and no norm but 2",
+            ));
+        }
+        if options.auto_ridge.is_some() {
+            return Err(Error::unsupported(
+                "choosing the ridge needs more than one pass over the rows",
             ));
         }
         if options.standard_errors.is_some() {
@@ -108,6 +114,7 @@ impl<T: Scalar> OnePassSketch<T> {
             ),
             shifts: None,
             spreads: vec![RunningSpread::default(); targets],
+            constant_columns: ConstantColumns::default(),
             rows: 0,
         })
     }
@@ -165,7 +172,11 @@ impl<T: Scalar> OnePassSketch<T> {
         let matrix = design.sketched_rows(&self.sketch, self.rows)?;
         let probe = design.sketched_rows(&self.probe.0, self.rows)?;
         let shifted = Targets::shifted(b, &of_targets);
-        self.targets += &self.sketch.apply_to_rows(self.rows, &shifted)?;
+        let targets = self.sketch.apply_to_rows(self.rows, &shifted)?;
+        if !self.options.intercept {
+            self.constant_columns.join(design.a.constant_columns()?);
+        }
+        self.targets += &targets;
         let columns = self.spreads.iter_mut().zip(shifted.columns());
         columns.for_each(|(spread, column)| spread.add(column));
         self.shifts = Some((design.shifts(), of_targets));
@@ -181,7 +192,7 @@ impl<T: Scalar> OnePassSketch<T> {
     }
 
     /// The answer for the rows so far, with a column for each right-hand side. Its residual norm
-    /// and errors are estimates. More rows may still be added.
+    /// and errors are estimates; see [`Fit::with_residuals`]. More rows may still be added.
     ///
     /// # Errors
     /// If there are no rows, a sum overflowed, or the sketch lost rank, which cannot be mended.
@@ -207,17 +218,22 @@ impl<T: Scalar> OnePassSketch<T> {
         let mut candidate = small.solve(&self.options, &of_matrix.to_vec())?;
         candidate.summary.passes = 1;
         let restored = targets.restore(&candidate.solution, &of_matrix)?;
-        let spreads = self.spreads.iter().zip(&targets.scales);
-        let alone: Vec<f64> = spreads
-            .map(|(spread, scale)| spread.norm(self.options.intercept) / scale)
-            .collect();
-        Ok(check_unseen(
-            candidate,
-            restored,
-            &targets,
-            (self.rows as f64).sqrt(),
-            &alone,
-        ))
+        let totals = |is_centred| {
+            let spreads = self.spreads.iter().zip(&targets.scales);
+            Vec::from_iter(spreads.map(|(spread, scale)| spread.norm(is_centred) / scale))
+        };
+        let stands_in = self
+            .constant_columns
+            .has_any(self.matrix.ncols(), RowShare::whole(self.rows))?;
+        let baseline = Baseline {
+            rows: self.rows,
+            ones: (self.rows as f64).sqrt(),
+            alone: totals(self.options.intercept),
+            about_constant: stands_in.then(|| totals(true)),
+        };
+        let mut fit = check_unseen(candidate, restored, &targets, &baseline);
+        fit.complete(&self.options);
+        Ok(fit)
     }
 
     /// The options, with a cut-off no lower than the rounding in sums of this many terms.

@@ -10,10 +10,10 @@ use sketch_dense::{column_norms, norm, product};
 
 use crate::LeastSquares;
 use crate::backward_error::BackwardError;
-use crate::check::intercept_alone;
 use crate::conjugate_gradients::ConjugateGradients;
 use crate::design::{Design, Point};
 use crate::factor::Factor;
+use crate::r_squared::total_norms;
 use crate::shortest::{SOLVER_ROUNDING, scaled_length};
 
 pub(crate) const MOST_ROUNDS: usize = 12;
@@ -261,7 +261,7 @@ impl<'a, 'b, T: Scalar> Refinement<'a, 'b, T> {
         polishes: bool,
     ) -> Result<Vec<Track<T>>> {
         let ceilings = match self.options.tolerance {
-            Some(_) => intercept_alone(self.design, b, 2.0)?,
+            Some(_) => total_norms(self.design, b, self.design.intercept, 2.0)?,
             None => vec![f64::INFINITY; b.ncols()],
         };
         let points = self.design.measure(solution, b)?;

@@ -25,6 +25,16 @@ impl Ridge {
         self.weight > 0.0
     }
 
+    /// The most that the condition number can be along a dependency among columns up to this length,
+    /// if only the ridge holds it; and zero if there is no ridge.
+    pub(crate) fn condition(self, longest: f64) -> f64 {
+        if self.is_present() {
+            longest / self.weight.sqrt()
+        } else {
+            0.0
+        }
+    }
+
     /// The column norms of a matrix with the diagonal under it.
     pub(crate) fn stacked_norms(&self, norms: &[f64]) -> Vec<f64> {
         let mut stacked = norms.to_vec();

@@ -99,6 +99,12 @@ pub(crate) fn norm_range(norms: &[f64]) -> (f64, f64) {
     })
 }
 
+/// The largest of those norms over the least.
+pub(crate) fn spread(norms: &[f64]) -> f64 {
+    let (least, most) = norm_range(norms);
+    (most / least).max(1.0)
+}
+
 /// How far the fitted values may move for the sake of a shorter solution, when the data are exact
 /// to `precision`. A move across the residual changes its norm only by the square.
 pub(crate) fn allowance(precision: f64, residual_norm: f64, fitted_norm: f64) -> f64 {

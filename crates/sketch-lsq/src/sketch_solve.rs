@@ -1,6 +1,6 @@
 //! Sketch-and-solve: minimise `‖Sb − SAx‖`, and estimate what that cost in residual.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis, aview1, concatenate};
+use ndarray::{Array1, Array2, ArrayView2, Axis, aview1, concatenate, s};
 use sketch_balance::{Precondition, calibration};
 use sketch_core::{Operator, Products, Progress, Real, Result, Scalar, Sketch};
 use sketch_dense::{column_norms, norm, qr_factor, to_adjoint};
@@ -61,9 +61,10 @@ fn drawing<T: Scalar>(options: &LeastSquares<T>, size: usize, rows: usize) -> Pr
 
 /// Whether the answer is worth further passes that measure it.
 pub(crate) fn measures<T: Scalar>(options: &LeastSquares<T>, design: &Design<'_, T>) -> bool {
+    let is_cheap = !design.access.is_streamed && !design.access.is_matrix_free;
     options
         .measure
-        .unwrap_or(!design.access.is_streamed && !design.access.is_matrix_free)
+        .unwrap_or(is_cheap || options.standard_errors.is_some())
 }
 
 pub(crate) fn solve<T: Scalar>(
@@ -181,9 +182,12 @@ impl<T: Scalar> Small<T> {
                 jackknife(&residual.mapv(|entry| entry.modulus().as_f64()), &leverages);
             let x = solution.column(column);
             if optimum > self.rounding(x, norm(&self.targets.column(column))) {
-                excess = excess.max((miss / optimum.hypot(penalties[column])).hypot(1.0) - 1.0);
+                excess = excess.max(excess_of(miss / optimum.hypot(penalties[column])));
             }
             summary.residual_norms.push(optimum.hypot(miss));
+            summary
+                .gap_units
+                .push(optimum.hypot(miss).hypot(penalties[column]));
             let error = miss / (norm(&aview1(norms)) * norm(&x)).hypot(optimum);
             summary.backward_error = summary.backward_error.max(error);
         }
@@ -198,11 +202,19 @@ impl<T: Scalar> Small<T> {
                 is_shortest,
                 ..summary
             },
-            evidence: Evidence::Estimated,
+            evidence: Evidence::Estimated(self.intercept_alone(options.intercept)),
             column_norms: self.factor.column_norms(),
             preconditioner: Some(in_user_units),
             is_spoilt: self.lost_rank,
         })
+    }
+
+    /// The residual norms of the intercept alone, or of `x = 0`, as the sketch estimates them.
+    fn intercept_alone(&self, intercept: bool) -> Vec<f64> {
+        let (fitted, (size, unknowns)) = (usize::from(intercept), self.matrix.dim());
+        let norms = column_norms(&self.both.slice(s![fitted.., unknowns..]));
+        let freedom = (size as f64 / (size - fitted).max(1) as f64).sqrt();
+        norms.iter().map(|norm| norm * freedom).collect()
     }
 
     /// The residual norm below which a fit counts as exact.
@@ -235,7 +247,7 @@ impl<T: Scalar> Small<T> {
             if point.stacked_norm > self.rounding(point.solution.view(), target_norm) {
                 let miss = distortion * norm(&preconditioner.adjoint_times(&point.gradient)?);
                 let share = (miss / point.stacked_norm).min(1.0);
-                let seen = (1.0 - share * share).sqrt().recip() - 1.0;
+                let seen = excess_of(share / (1.0 - share * share).sqrt());
                 summary.excess_residual = summary.excess_residual.map(|excess| excess.max(seen));
             }
         }
@@ -260,6 +272,11 @@ impl<T: Scalar> Small<T> {
         }
         Ok(leverages.into())
     }
+}
+
+/// `√(1 + ratio²) − 1` with all of its digits: the excess of a miss that is this share of the optimum.
+fn excess_of(ratio: f64) -> f64 {
+    ((ratio * ratio).ln_1p() / 2.0).exp_m1()
 }
 
 /// What a sketch must be multiplied by to weigh as much as the rows that it stands for.

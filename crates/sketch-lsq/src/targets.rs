@@ -41,7 +41,7 @@ impl<'b, T: Scalar> Targets<'b, T> {
         )?;
         require_room::<T>("the residual", b.nrows(), b.ncols())?;
         require_finite_targets(b, share.rows().start)?;
-        let shifts = Self::shifts_for(b, design.intercept, design.factor_column(), share)?;
+        let shifts = Self::shifts_for(b, design.intercept, design.shift_factors(), share)?;
         let mut values = Self::shifted(b, &shifts);
         if design.factors.is_some() {
             design.scale_rows(&mut values);

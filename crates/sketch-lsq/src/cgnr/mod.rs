@@ -20,7 +20,7 @@ use crate::fit::Summary;
 use crate::iterative::spread_of_user_columns;
 use crate::plan::{DEFAULT_MEMORY, SparseFactorPlan, Steps};
 use crate::refinement::{Refinement, Stage};
-use crate::shortest::{Projector, norm_range};
+use crate::shortest::{Projector, norm_range, spread};
 use crate::targets::as_column;
 use crate::{LeastSquares, Method};
 
@@ -110,6 +110,7 @@ impl<T: Scalar> Cgnr<T> {
                     .max(spread_of_user_columns(design, &self.norms)),
                 scaled_condition: self.condition,
                 rank: Some(self.rank),
+                dependent_spread: self.projector.as_ref().map(|_| spread(&self.norms)),
                 iterations: refinement.steps(),
                 ..Summary::new()
             },

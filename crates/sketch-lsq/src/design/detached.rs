@@ -4,14 +4,15 @@ use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
 
 use ndarray::Array2;
-use sketch_core::{ByRows, Operator, Scalar};
+use sketch_core::{Operator, Scalar};
 
+use super::metered::Known;
 use super::{Design, Metered, Shift, Shifted};
 use crate::plan::Access;
 use crate::ridge::Penalty;
 
 pub(crate) struct Detached<T> {
-    by_rows: Arc<OnceLock<ByRows<T>>>,
+    known: Arc<Known<T>>,
     shift: Arc<OnceLock<Shift<T>>>,
     factors: Option<Arc<Array2<T>>>,
     intercept: bool,
@@ -22,7 +23,7 @@ pub(crate) struct Detached<T> {
 impl<T: Scalar> Detached<T> {
     pub(crate) fn new(design: Design<'_, T>) -> Self {
         Self {
-            by_rows: design.a.by_rows.clone(),
+            known: design.a.known.clone(),
             shift: design.shifted.shift.clone(),
             factors: design.factors,
             intercept: design.intercept,
@@ -33,7 +34,7 @@ impl<T: Scalar> Detached<T> {
 
     /// The design again, given the same matrix. It counts its passes from zero.
     pub(crate) fn attach<'a>(&self, a: &'a dyn Operator<Elem = T>) -> Design<'a, T> {
-        let a = Rc::new(Metered::new(a, self.by_rows.clone()));
+        let a = Rc::new(Metered::new(a, self.known.clone()));
         Design {
             shifted: Rc::new(Shifted {
                 a: a.clone(),

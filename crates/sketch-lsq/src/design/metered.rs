@@ -6,19 +6,28 @@ use std::sync::{Arc, OnceLock};
 use ndarray::{ArrayView2, ArrayViewMut2};
 use sketch_core::{BlockVisitor, ByRows, Kind, Operator, Result, RowShare, Scalar, Storage};
 
+use super::ConstantColumns;
+
+/// What is found out about a matrix once, for all solves with it.
+#[derive(Default)]
+pub(super) struct Known<T> {
+    /// A copy of a CSC matrix, which then stands in for it.
+    by_rows: OnceLock<ByRows<T>>,
+    constant_columns: OnceLock<ConstantColumns<T>>,
+}
+
 /// The user's operator, counting how often it is read. It hides no fast path.
 pub(crate) struct Metered<'a, T> {
     inner: Box<dyn Operator<Elem = T> + 'a>,
-    /// A copy of a CSC matrix, which then stands in for it.
-    pub(super) by_rows: Arc<OnceLock<ByRows<T>>>,
+    pub(super) known: Arc<Known<T>>,
     passes: Cell<usize>,
 }
 
 impl<'a, T: Scalar> Metered<'a, T> {
-    pub(super) fn new(a: impl Operator<Elem = T> + 'a, by_rows: Arc<OnceLock<ByRows<T>>>) -> Self {
+    pub(super) fn new(a: impl Operator<Elem = T> + 'a, known: Arc<Known<T>>) -> Self {
         Self {
             inner: Box::new(a),
-            by_rows,
+            known,
             passes: Cell::new(0),
         }
     }
@@ -42,12 +51,27 @@ impl<'a, T: Scalar> Metered<'a, T> {
         let needed = sparse.values().len() * (size_of::<T>() + size_of::<u32>())
             + sparse.dim().0.saturating_mul(size_of::<u64>());
         if let Some(copy) = (needed <= bytes).then(|| ByRows::new(sparse)).flatten() {
-            self.by_rows.get_or_init(|| copy);
+            self.known.by_rows.get_or_init(|| copy);
         }
     }
 
+    /// Among the local rows. The first pass over the blocks notes them, so they seldom cost another.
+    pub(crate) fn constant_columns(&self) -> Result<&ConstantColumns<T>> {
+        let known = &self.known.constant_columns;
+        if let Some(columns) = known.get() {
+            return Ok(columns);
+        }
+        let mut columns = ConstantColumns::default();
+        match (self.as_storage(), self.kind()) {
+            (Some(whole), _) => columns.see(&whole),
+            (None, Kind::MatrixFree) => columns = ConstantColumns::probed(self)?,
+            (None, _) => self.for_each_row_block(&mut |_, _| Ok(()))?,
+        }
+        Ok(known.get_or_init(|| columns))
+    }
+
     fn current(&self) -> &(dyn Operator<Elem = T> + 'a) {
-        match self.by_rows.get() {
+        match self.known.by_rows.get() {
             Some(copy) => copy,
             None => &*self.inner,
         }
@@ -82,7 +106,16 @@ impl<T: Scalar> Operator for Metered<'_, T> {
         self.inner.kind()
     }
     fn for_each_row_block(&self, visit: &mut BlockVisitor<'_, T>) -> Result<()> {
-        self.read().for_each_row_block(visit)
+        let known = &self.known.constant_columns;
+        if known.get().is_some() || self.as_storage().is_some() {
+            return self.read().for_each_row_block(visit);
+        }
+        let mut columns = ConstantColumns::default();
+        self.read().for_each_row_block(&mut |offset, block| {
+            visit(offset, block).inspect(|()| columns.see(&block))
+        })?;
+        known.get_or_init(|| columns);
+        Ok(())
     }
     fn is_streamed(&self) -> bool {
         self.inner.is_streamed()

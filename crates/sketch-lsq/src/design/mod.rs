@@ -4,6 +4,7 @@
 //! changes no rounding: each method measures lengths, rank and error with columns of unit length.
 
 mod bands;
+mod constant;
 mod detached;
 mod gram;
 mod metered;
@@ -22,12 +23,13 @@ use sketch_core::memory::{require_room, try_zeros};
 use sketch_core::{Operator, Products, Result, RowShare, Scalar, Scaled, Seed, require};
 use sketch_dense::{column_norms, first_non_finite};
 
+pub(crate) use self::constant::ConstantColumns;
 pub(crate) use self::detached::Detached;
 pub(crate) use self::gram::{FILLED_DENSITY, Gram};
 use self::metered::Metered;
 use self::pass::{Beside, Wanted};
 pub(crate) use self::shift::sampled_shifts;
-use self::shift::{Shift, extract, first_block_shifts, probed_shifts};
+use self::shift::{Shift, extract, first_block_shifts, levelled, probed_shifts};
 use self::shifted::Shifted;
 pub(crate) use self::sweep::Point;
 use crate::LeastSquares;
@@ -70,13 +72,13 @@ impl<'a, T: Scalar> Design<'a, T> {
             let budget = SKETCH_SHARE_OF_MEMORY * options.memory.unwrap_or(DEFAULT_MEMORY) as f64;
             probed_shifts(
                 a,
-                design.factor_column(),
+                design.shift_factors(),
                 budget as usize / size_of::<T>() / rows,
             )?
         } else if design.access.is_streamed {
             return Ok(design);
         } else {
-            first_block_shifts(a, design.factor_column())?
+            first_block_shifts(a, design.shift_factors())?
         };
         design.shifted_by(shifts)
     }
@@ -91,11 +93,16 @@ impl<'a, T: Scalar> Design<'a, T> {
         require_room::<[T; 4]>("a vector for each side", a.dimensions().0.max(columns), 1)?;
         let a = Rc::new(Metered::new(a, Arc::default()));
         let factors = row_factors(&*a, options)?.map(Arc::new);
+        // In another norm a heavy row is damped, and a shift by its entries could swamp the others.
+        let shift_factors = match &factors {
+            Some(factors) if options.norm != 2.0 => Some(Arc::new(factors.mapv(levelled))),
+            factors => factors.clone(),
+        };
         Ok(Self {
             access: Access::of(&*a)?,
             shifted: Rc::new(Shifted {
                 a: a.clone(),
-                factors: factors.clone(),
+                factors: shift_factors,
                 shift: Arc::default(),
             }),
             a,
@@ -184,6 +191,17 @@ impl<'a, T: Scalar> Design<'a, T> {
 
     pub(crate) fn factor_column(&self) -> Option<ArrayView1<'_, T>> {
         self.factors.as_ref().map(|factors| factors.column(0))
+    }
+
+    /// The factors by which rows count toward a shift.
+    pub(crate) fn shift_factors(&self) -> Option<ArrayView1<'_, T>> {
+        self.shifted.factors()
+    }
+
+    /// Whether an intercept is fitted, or a constant column stands in for one.
+    pub(crate) fn has_constant(&self) -> Result<bool> {
+        let columns = self.a.dimensions().1;
+        Ok(self.intercept || self.a.constant_columns()?.has_any(columns, self.share())?)
     }
 
     pub(crate) fn scale_rows(&self, block: &mut ArrayRef2<T>) {

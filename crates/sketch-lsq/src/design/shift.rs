@@ -78,12 +78,12 @@ pub(crate) fn sampled_shifts<T: Scalar>(
     share: RowShare<'_>,
 ) -> Result<Array1<T>> {
     // One heavy row that is full would have every column of a sparse matrix shifted, and so filled.
-    let levelled = factors
+    let level = factors
         .filter(|_| matches!(block, Storage::Sparse(_)))
-        .map(|factors| factors.mapv(|factor| T::from_f64(f64::from(factor != T::zero()))));
-    let sampling = levelled
+        .map(|factors| factors.mapv(levelled));
+    let sampling = level
         .as_ref()
-        .map(|levelled| levelled.view())
+        .map(|level| level.view())
         .or(factors.as_ref().map(|factors| factors.view()));
     let sample = sample_rows(block.dim().0, sampling);
     let weight = factors.map_or((block.dim().0 as f64).sqrt(), |factors| norm(&factors));
@@ -96,6 +96,11 @@ pub(crate) fn sampled_shifts<T: Scalar>(
     };
     share.sum(&mut shifts)?;
     Ok(shifts)
+}
+
+/// One for a row that has any weight, and else zero.
+pub(super) fn levelled<T: Scalar>(factor: T) -> T {
+    T::from_f64(f64::from(factor != T::zero()))
 }
 
 /// The shifts for an operator that shows blocks of rows, from the first one that has any weight.

@@ -27,7 +27,7 @@ pub(super) struct Shifted<'a, T> {
 }
 
 impl<T: Scalar> Shifted<'_, T> {
-    fn factors(&self) -> Factors<'_, T> {
+    pub(super) fn factors(&self) -> Factors<'_, T> {
         self.factors.as_ref().map(|factors| factors.column(0))
     }
 

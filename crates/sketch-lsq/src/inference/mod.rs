@@ -64,7 +64,8 @@ pub(crate) fn infer<T: Scalar>(
         }
     }
 
-    let estimates = targets.restore(&solution, &shifts)?.solution;
+    let mut estimates = targets.restore(&solution, &shifts)?.solution;
+    options.give_back_offsets(&mut estimates);
     let estimates = estimates.mapv(|entry| match T::IS_COMPLEX {
         true => entry.modulus().as_f64(),
         false => entry.real_part().as_f64(),

@@ -17,8 +17,8 @@ pub enum StandardErrors {
 /// The standard error, t and p of each coefficient, in the shape and order of the solution.
 ///
 /// They are those of the exact least-squares fit, whichever method ran. Weights are precisions, as
-/// in R's `lm` and statsmodels' `WLS`: their scale does not matter, and a row of weight 0 is no
-/// observation. An [undetermined](Self::undetermined) coefficient has NaN, and so have all if no
+/// in R's `lm` and statsmodels' `WLS`: their scale does not matter. A row of weight 0 is no
+/// observation, as in R; statsmodels counts it. An [undetermined](Self::undetermined) coefficient has NaN, and so have all if no
 /// degree of freedom is left.
 ///
 /// ```

@@ -9,7 +9,7 @@ use sketch_core::{Operator, Products, Real, Result, RowShare, Scalar};
 
 use super::loss::real_product;
 use super::newton::{Newton, Outcome};
-use crate::shortest::scaled_length;
+use super::rows::{LEAST_ROUNDING, Rounding, rough_median};
 use crate::targets::divided;
 
 /// Residuals are clipped at this many medians.
@@ -17,8 +17,6 @@ const CLIP: f64 = 64.0;
 /// A round is worth its cost only if it shrinks what the gap is measured against by this much.
 const WORTHWHILE: f64 = 16.0;
 const MOST_ROUNDS: usize = 12;
-/// A residual within this many ε of its terms is zero, and is left out of the median.
-const ROUNDING: f64 = 4.0;
 
 /// The ℓ1 fit, from the least-squares one unless outliers have made that useless.
 pub(super) fn minimise<T: Scalar>(
@@ -34,10 +32,9 @@ pub(super) fn minimise<T: Scalar>(
     let (mut residual, mut certified_at, mut start) =
         (b.to_owned(), f64::INFINITY, Some(least_squares));
     for _ in 0..MOST_ROUNDS {
-        let noise = scaled_length(best.solution.view(), &newton.column_norms)
-            / (share.total_rows() as f64).sqrt();
+        let rounding = Rounding::at(design, &best.solution, &b)?;
         let first = start.take();
-        match threshold(share, &residual, b, noise, &followed)? {
+        match threshold(share, &residual, &rounding, &followed)? {
             None if best.excess.is_finite() => break,
             Some(limit) if limit * WORTHWHILE > certified_at => break,
             None => {
@@ -76,6 +73,7 @@ pub(super) fn minimise<T: Scalar>(
                         f64::INFINITY
                     };
                     (best.excess, certified_at) = (step.excess.min(earlier), limit);
+                    best.gap_unit = step.gap_unit;
                     followed.fill(false);
                 }
             }
@@ -89,23 +87,24 @@ pub(super) fn minimise<T: Scalar>(
     Ok(best)
 }
 
-/// The size to clip at, if the residuals above it make up nearly all of the norm. `noise` is the
-/// size of a row's terms.
+/// The size to clip at, if the residuals above it make up nearly all of the norm. Those that are only
+/// rounding are left out of the median.
 fn threshold<T: Scalar>(
     share: RowShare<'_>,
     residual: &Array1<T>,
-    b: ArrayView1<'_, T>,
-    noise: f64,
+    rounding: &Rounding<'_>,
     followed: &Array1<bool>,
 ) -> Result<Option<f64>> {
-    let sizes = Zip::from(residual).and(b).map_collect(|residual, target| {
-        let size = residual.modulus().as_f64();
-        if size > ROUNDING * T::EPSILON * (noise + target.modulus().as_f64()) {
-            size
-        } else {
-            0.0
-        }
-    });
+    let sizes = Zip::from(residual)
+        .and(&rounding.levels)
+        .map_collect(|residual, level| {
+            let size = residual.modulus().as_f64();
+            if size > LEAST_ROUNDING * level {
+                size
+            } else {
+                0.0
+            }
+        });
     let limit = CLIP * rough_median(share, &sizes)?;
     let left = Zip::from(&sizes)
         .and(followed)
@@ -113,19 +112,4 @@ fn threshold<T: Scalar>(
             sum + if is_followed { size } else { size.min(limit) }
         });
     Ok((WORTHWHILE * share.total(left)? < share.total(sizes.sum())?).then_some(limit))
-}
-
-/// The power of two just above the median of the positive sizes, over all processes, by bisection.
-fn rough_median(share: RowShare<'_>, sizes: &Array1<f64>) -> Result<f64> {
-    let count_above =
-        |level: f64| share.total(sizes.iter().filter(|&&size| size > level).count() as f64);
-    let (half, mut low, mut high) = (count_above(0.0)? / 2.0, f64::MIN_EXP - 1, f64::MAX_EXP - 1);
-    while high - low > 1 {
-        let middle = (low + high).div_euclid(2);
-        match count_above(f64::from(middle).exp2())? > half {
-            true => low = middle,
-            false => high = middle,
-        }
-    }
-    Ok(f64::from(high).exp2())
 }

@@ -1,9 +1,11 @@
 //! Regression in the ℓp norm, for `1 ≤ p < ∞`.
 
 mod clipping;
+mod dominant;
 mod lewis;
 mod loss;
 mod newton;
+mod rows;
 mod sampled;
 mod whole;
 
@@ -11,6 +13,7 @@ use ndarray::ArrayRef1;
 use sketch_core::{Real, Result, RowShare, Scalar, require};
 
 pub use lewis::lewis_weights;
+pub(crate) use rows::Rounding;
 pub(crate) use sampled::solve_sampled;
 pub(crate) use whole::solve_whole;
 

@@ -9,6 +9,7 @@ use sketch_dense::norm;
 
 use super::long_norm;
 use super::loss::{Loss, real_inner};
+use super::rows::{LEAST_ROUNDING, Rounding};
 use crate::LeastSquares;
 use crate::check::EXACT_FIT;
 use crate::conjugate_gradients::ConjugateGradients;
@@ -37,6 +38,8 @@ pub(super) struct Outcome<T> {
     /// As the iteration believes it to be, and its excess over the dual bound.
     pub(super) residual_norm: f64,
     pub(super) excess: f64,
+    /// The norm that the excess is a share of, which leaves out what was clipped.
+    pub(super) gap_unit: f64,
     pub(super) steps: usize,
 }
 
@@ -46,6 +49,7 @@ impl<T> Outcome<T> {
             solution,
             residual_norm: f64::INFINITY,
             excess: f64::INFINITY,
+            gap_unit: f64::INFINITY,
             steps: 0,
         }
     }
@@ -68,7 +72,37 @@ impl<T: Scalar> Newton<'_, '_, T> {
     }
 
     /// `steps` have been taken already, and count toward the limit.
+    ///
+    /// The iteration updates its residual, which drifts from the true one if the steps are long. Then it
+    /// starts again from where it is, and any drift that is left joins the excess.
     pub(super) fn minimise(
+        &self,
+        start: Array1<T>,
+        b: ArrayView1<'_, T>,
+        steps: usize,
+    ) -> Result<Outcome<T>> {
+        let mut outcome = self.iterate(start, b, steps)?;
+        let mut drift = self.drift(&outcome, b)?;
+        if outcome.excess + drift > self.tolerance
+            && drift > 0.0
+            && outcome.steps < self.step_limit()
+        {
+            outcome = self.iterate(outcome.solution, b, outcome.steps)?;
+            drift = self.drift(&outcome, b)?;
+        }
+        outcome.excess += drift;
+        Ok(outcome)
+    }
+
+    /// The share by which the residual is above the one that the iteration believes in, beyond rounding.
+    fn drift(&self, outcome: &Outcome<T>, b: ArrayView1<'_, T>) -> Result<f64> {
+        let (x, p) = (&outcome.solution, self.options.norm);
+        let residual = &b - &self.design.times(x)?;
+        let measured = Rounding::at(self.design, x, &b)?.beyond(&residual, LEAST_ROUNDING, p)?;
+        Ok((measured / outcome.residual_norm - 1.0).max(0.0))
+    }
+
+    fn iterate(
         &self,
         mut solution: Array1<T>,
         b: ArrayView1<'_, T>,
@@ -76,16 +110,13 @@ impl<T: Scalar> Newton<'_, '_, T> {
     ) -> Result<Outcome<T>> {
         let (share, p) = (self.design.share(), self.options.norm);
         let mut residual = &b - &self.design.times(&solution)?;
-        let target_norm = share.norm(&b)?;
-        let rounding = EXACT_FIT
-            * T::EPSILON
-            * (scaled_length(solution.view(), &self.column_norms) + target_norm);
-        // The rounding of a huge `x` does not make its fit exact.
-        if share.norm(&residual)? <= rounding.min(allowance(T::EPSILON, 0.0, target_norm)) {
+        if self.is_exact(&solution, b, &residual)? {
+            let residual_norm = long_norm(share, &residual, p)?;
             return Ok(Outcome {
                 solution,
-                residual_norm: long_norm(share, &residual, p)?,
+                residual_norm,
                 excess: 0.0,
+                gap_unit: residual_norm,
                 steps,
             });
         }
@@ -102,9 +133,10 @@ impl<T: Scalar> Newton<'_, '_, T> {
             solution: solution.clone(),
             residual_norm: long_norm(share, &residual, p)?,
             excess: f64::INFINITY,
+            gap_unit: f64::INFINITY,
             steps,
         };
-        let (mut bound, mut last_gain) = (0.0_f64, steps);
+        let (mut bound, mut last_gain, mut residual_norm) = (0.0_f64, steps, best.residual_norm);
         while best.excess > self.tolerance
             && best.steps < self.step_limit()
             && best.steps < last_gain + PATIENCE
@@ -116,17 +148,17 @@ impl<T: Scalar> Newton<'_, '_, T> {
                 loss.unit = long_norm(share, &residual, f64::INFINITY)?;
             }
             let step = self.step(loss, &residual, &dual)?;
-            if step.is_feasible {
-                bound = bound.max(
-                    real_inner(share, &step.dual, &residual)?
-                        / long_norm(share, &step.dual, p / (p - 1.0))?,
-                );
+            let dual_value = real_inner(share, &step.dual, &residual)?
+                / long_norm(share, &step.dual, p / (p - 1.0))?;
+            // Its error is a share of this residual, which may be far above the optimum.
+            if step.is_feasible && 2.0 * dual_value >= residual_norm {
+                bound = bound.max(dual_value);
             }
             let length = loss.line_search(share, &residual, &step.change, step.descent)?;
             solution.scaled_add(T::from_f64(length * unit), &step.direction);
             residual.scaled_add(T::from_f64(-length), &step.change);
 
-            let residual_norm = long_norm(share, &residual, p)?;
+            residual_norm = long_norm(share, &residual, p)?;
             if residual_norm < best.residual_norm {
                 (best.solution, best.residual_norm) = (solution.clone(), residual_norm);
             }
@@ -140,7 +172,21 @@ impl<T: Scalar> Newton<'_, '_, T> {
             dual = step.dual;
         }
         best.residual_norm *= unit;
+        best.gap_unit = best.residual_norm;
         Ok(best)
+    }
+
+    /// Whether the residual is all rounding: as a whole, which costs no pass to see, and row by row.
+    fn is_exact(&self, x: &Array1<T>, b: ArrayView1<'_, T>, residual: &Array1<T>) -> Result<bool> {
+        let share = self.design.share();
+        let target_norm = share.norm(&b)?;
+        let rounding =
+            EXACT_FIT * T::EPSILON * (scaled_length(x.view(), &self.column_norms) + target_norm);
+        // The rounding of a huge `x` does not make its fit exact.
+        if share.norm(residual)? > rounding.min(allowance(T::EPSILON, 0.0, target_norm)) {
+            return Ok(false);
+        }
+        Ok(Rounding::at(self.design, x, &b)?.beyond(residual, EXACT_FIT, 1.0)? == 0.0)
     }
 
     /// Moves the loss toward the true one, once Newton's method has caught up with it.

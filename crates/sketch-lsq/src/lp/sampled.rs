@@ -10,8 +10,8 @@ use sketch_core::{
 };
 
 use super::loss::{Loss, real_inner};
-use super::{lewis, long_norm, solve_whole};
-use crate::check::{Candidate, Evidence};
+use super::{Rounding, lewis, long_norm, solve_whole};
+use crate::check::{Candidate, EXACT_FIT, Evidence};
 use crate::design::Design;
 use crate::factor::Factor;
 use crate::fit::Summary;
@@ -48,7 +48,7 @@ pub(crate) fn solve_sampled<T: Scalar>(
     )?;
     let family = match &options.sketch {
         Some(family) => family.clone(),
-        None => sampling(options, design, options.sampling)?,
+        None => sampling(options, design, options.sampling.unwrap_or_default())?,
     };
     let size = options.size.unwrap_or(size.min(family.largest_size(rows)));
     let sample = Sample {
@@ -142,6 +142,7 @@ impl<T: Scalar> Sample<'_, '_, T> {
                 .condition(),
             size: Some(small.matrix.nrows()),
             redraws: small.redraws,
+            gap_units: Vec::new(),
             ..fit.summary
         };
         let candidate = Candidate {
@@ -177,7 +178,11 @@ impl<T: Scalar> Sample<'_, '_, T> {
             let (sum, ours, theirs) = (&first + &second, length(&first)?, length(&second)?);
             let (middle, mean) = (length(&sum)? / 2.0, (ours + theirs) / 2.0);
             let mut optimum = (2.0 * middle - mean).min(ours).min(theirs).max(0.0);
-            if ours > 64.0 * T::EPSILON * long_norm(share, &b, p)? {
+            let is_exact = ours <= 4.0 * EXACT_FIT * T::EPSILON * long_norm(share, &b, p)? && {
+                let rounding = Rounding::at(self.design, &solution.column(column), &b)?;
+                rounding.beyond(&first, 4.0 * EXACT_FIT, p)? == 0.0
+            };
+            if !is_exact {
                 if measures(self.options, self.design) {
                     optimum = optimum.min(self.descend(&first, preconditioner)?);
                 }

@@ -47,7 +47,8 @@ impl<T: Scalar> LeastSquares<T> {
     /// Factors `a` once, for right-hand sides that come later. See [`Prepared`].
     ///
     /// # Errors
-    /// As [`solve`](Self::solve); sketch-and-solve and norms other than 2 are unsupported.
+    /// As [`solve`](Self::solve); sketch-and-solve, an automatic ridge and norms other than 2 are
+    /// unsupported.
     pub fn prepare<'a, A: Operator<Elem = T> + ?Sized>(&self, a: &'a A) -> Result<Prepared<'a, T>> {
         Prepared::new(self, Lent::new(a))
     }
@@ -72,6 +73,11 @@ impl<'a, T: Scalar> Prepared<'a, T> {
         if options.norm != 2.0 || options.method == Method::SketchAndSolve {
             return Err(Error::unsupported(
                 "only full-accuracy least squares can be prepared",
+            ));
+        }
+        if options.auto_ridge.is_some() {
+            return Err(Error::unsupported(
+                "the best ridge depends on the right-hand side, so it cannot be prepared",
             ));
         }
         let design = Design::standardise(matrix.get()?, options)?;

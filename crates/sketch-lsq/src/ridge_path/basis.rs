@@ -45,6 +45,12 @@ pub(crate) struct Step<T> {
     pub(super) parameters: f64,
 }
 
+impl<T> Step<T> {
+    pub(super) fn is_judged(&self) -> bool {
+        !self.errors.iter().any(|error| error.is_nan())
+    }
+}
+
 /// `ridges` ascend.
 pub(super) fn trace<T: Scalar>(
     options: &LeastSquares<T>,

@@ -5,7 +5,9 @@ mod compression;
 mod dual;
 
 use ndarray::{Array, Array2, ArrayRef, ArrayView2, Dimension, Ix1, aview1};
-use sketch_core::{Columns, Error, Operator, Products, Result, Scalar, require};
+use sketch_core::{
+    Columns, Concern, Error, Mapped, Operator, Products, Result, Scalar, Warning, require,
+};
 
 pub(crate) use self::basis::Step;
 use self::basis::trace;
@@ -58,7 +60,7 @@ pub enum CrossValidation {
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct RidgeSearch<T: Scalar> {
-    options: LeastSquares<T>,
+    pub(crate) options: LeastSquares<T>,
     ridges: Option<Vec<f64>>,
     validation: CrossValidation,
 }
@@ -101,7 +103,7 @@ impl<T: Scalar> RidgeSearch<T> {
         b: &ArrayRef<T, D>,
     ) -> Result<RidgePath<T, D>> {
         let steps = (instances().ridge_steps)(self, &a, D::as_matrix(b.view()))?;
-        RidgePath::new(steps, self.options.intercept)
+        RidgePath::new(steps, self)
     }
 
     pub(crate) fn steps(
@@ -120,7 +122,8 @@ impl<T: Scalar> RidgeSearch<T> {
         require::that(observations > 1, what, observations, "at least 2")?;
         let (rows, columns) = a.total_dimensions();
         if columns.saturating_mul(TALL_ASPECT) <= rows {
-            return trace(options, &design, &targets, &ridges, self.validation);
+            let steps = trace(options, &design, &targets, &ridges, self.validation)?;
+            return self.judged_again(steps, &design, b);
         }
         if columns <= rows {
             return self.by_compression(&design, b, &ridges);
@@ -145,6 +148,42 @@ impl<T: Scalar> RidgeSearch<T> {
         Ok(steps)
     }
 
+    /// Finds in double precision the errors that single precision lost, as it does where a leverage
+    /// is near 1.
+    fn judged_again(
+        &self,
+        mut steps: Vec<Step<T>>,
+        design: &Design<'_, T>,
+        b: ArrayView2<'_, T>,
+    ) -> Result<Vec<Step<T>>> {
+        let lost = Vec::from_iter(steps.iter_mut().filter(|step| !step.is_judged()));
+        if lost.is_empty() || T::EPSILON == f64::EPSILON || design.access.is_matrix_free {
+            return Ok(steps);
+        }
+        let columns = vec![(); design.a.dimensions().1];
+        let widened = Mapped::new(&*design.a, columns, |entry: T, (): &()| entry.convert());
+        let mut options = self.in_double();
+        options.weights.clone_from(&self.options.weights);
+        let search = RidgeSearch::new(options)
+            .validation(self.validation)
+            .ridges(lost.iter().map(|step| step.ridge));
+        let precise = (instances().ridge_steps)(&search, &widened, b.mapv(T::convert).view())?;
+        for (step, precise) in lost.into_iter().zip(precise) {
+            step.solution = precise.solution.mapv(Scalar::convert);
+            (step.errors, step.parameters) = (precise.errors, precise.parameters);
+        }
+        Ok(steps)
+    }
+
+    /// The options, but for the weights.
+    fn in_double(&self) -> LeastSquares<T::Double> {
+        LeastSquares {
+            memory: self.options.memory,
+            monitor: self.options.monitor.clone(),
+            ..LeastSquares::new().intercept(self.options.intercept)
+        }
+    }
+
     fn by_compression(
         &self,
         design: &Design<'_, T>,
@@ -157,8 +196,7 @@ impl<T: Scalar> RidgeSearch<T> {
         let compression = Compression::new(design, &self.options.monitor)?;
         // Its errors depend on the ridge's own metric, which the projector for a weak one departs
         // from. A cut-off keeps that away.
-        let mut whole = LeastSquares::new().intercept(design.intercept).cutoff(0.0);
-        (whole.memory, whole.monitor) = (self.options.memory, self.options.monitor.clone());
+        let mut whole = self.in_double().cutoff(0.0);
         // It is small, so every process takes all of its rows.
         let share = design.share();
         if let Some(weights) = &self.options.weights {
@@ -219,10 +257,14 @@ pub struct RidgePath<T, D: Dimension = Ix1> {
     effective_parameters: Vec<f64>,
     best: usize,
     has_intercept: bool,
+    warnings: Vec<Warning>,
 }
 
 impl<T: Scalar, D: Columns> RidgePath<T, D> {
-    fn new(steps: Vec<Step<T>>, has_intercept: bool) -> Result<Self> {
+    fn new(mut steps: Vec<Step<T>>, search: &RidgeSearch<T>) -> Result<Self> {
+        for step in &mut steps {
+            search.options.give_back_offsets(&mut step.solution);
+        }
         let total = |step: &Step<T>| step.errors.iter().fold(0.0, |sum, error| error.hypot(sum));
         let known = steps
             .iter()
@@ -236,7 +278,20 @@ impl<T: Scalar, D: Columns> RidgePath<T, D> {
         })?;
         let shape = (steps.len(), steps[0].errors.len());
         let errors = Array2::from_shape_fn(shape, |(step, target)| steps[step].errors[target]);
+        // The defaults reach far below what matters, so only a loss beside the best is worth a word.
+        let lost = Vec::from_iter(steps.iter().filter(|step| !step.is_judged()));
+        let matters = search.ridges.is_some() || !steps[best.saturating_sub(1)].is_judged();
+        let warning = lost.last().filter(|_| matters).map(|largest| {
+            let sentence = format!(
+                "{} of the ridges, up to {:.1e}, could not be judged and were left out: with them some \
+                 row is fitted exactly, and its error when left out is lost in rounding",
+                lost.len(),
+                largest.ridge
+            );
+            Warning::new(Concern::Rank, sentence)
+        });
         Ok(Self {
+            warnings: warning.into_iter().collect(),
             ridges: steps.iter().map(|step| step.ridge).collect(),
             errors: D::from_matrix(errors),
             effective_parameters: steps.iter().map(|step| step.parameters).collect(),
@@ -245,7 +300,7 @@ impl<T: Scalar, D: Columns> RidgePath<T, D> {
                 .map(|step| D::from_matrix(step.solution))
                 .collect(),
             best,
-            has_intercept,
+            has_intercept: search.options.intercept,
         })
     }
 
@@ -260,7 +315,8 @@ impl<T: Scalar, D: Columns> RidgePath<T, D> {
     }
 
     /// The weighted root mean square of the errors on rows left out: for each ridge one, or a row
-    /// with one for each right-hand side. It is NaN where a leverage is 1 to rounding.
+    /// with one for each right-hand side. It is NaN where a leverage is 1 to the rounding of double
+    /// precision, or for a matrix-free operator to that of its own.
     pub fn errors(&self) -> &Array<f64, D> {
         &self.errors
     }
@@ -273,6 +329,11 @@ impl<T: Scalar, D: Columns> RidgePath<T, D> {
     /// The place of the ridge with the least squared error, summed over the right-hand sides.
     pub fn best(&self) -> usize {
         self.best
+    }
+
+    /// A warning if ridges that may matter could not be judged.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
     }
 
     /// That ridge.

@@ -24,7 +24,7 @@ use crate::design::{Design, Point};
 use crate::fit::Summary;
 use crate::plan::Plan;
 use crate::refinement::Levels;
-use crate::shortest::{SOLVER_ROUNDING, is_inflated, norm_range, ridge_cap, scaled_length};
+use crate::shortest::{SOLVER_ROUNDING, is_inflated, norm_range, ridge_cap, scaled_length, spread};
 
 /// Scaling columns within this factor of each other changes the rounding only by chance.
 const UNEVEN: f64 = 16.0;
@@ -129,6 +129,8 @@ impl<T: Scalar> Wide<T> {
                 is_shortest: shortest.is_some_and(is_near),
                 condition: self.in_user_units.condition(),
                 iterations: steps.get(),
+                dependent_spread: Some(spread(&self.norms)),
+                null_condition: design.penalty.ridge.condition(norm_range(&self.norms).1),
                 ..best.summary
             },
             solution: best.solution,

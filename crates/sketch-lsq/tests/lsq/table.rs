@@ -245,6 +245,7 @@ impl Table {
         Reference {
             optimum: norm(&(&target - &u.dot(&parts))),
             error: 16.0 * f64::EPSILON * (scaled_length + norm(&target)) * (count as f64).sqrt(),
+            rank,
             scaled_length,
             target_norm: norm(&target),
             condition: kept.last().map_or(1.0, |least| least.recip()),
@@ -264,6 +265,7 @@ pub(crate) struct Reference {
     pub(crate) optimum: f64,
     /// The rounding in that figure.
     pub(crate) error: f64,
+    pub(crate) rank: usize,
     /// The length of its solution when the columns have unit length.
     pub(crate) scaled_length: f64,
     pub(crate) target_norm: f64,

@@ -10,6 +10,8 @@ use crate::oracle::to_sparse;
 use crate::table::{Reference, Table, pick};
 
 const DRAWS: u64 = 200;
+/// Later ones that have shown a fault.
+const HARD_DRAWS: [u64; 1] = [1360];
 /// A sketch's excess residual is a statistical estimate. Being this far off takes 6 standard errors
 /// even for one column.
 const SKETCH_MARGIN: f64 = 4.0;
@@ -26,6 +28,8 @@ struct Trial<'a> {
     draw: u64,
     table: &'a Table,
     reference: Reference,
+    /// If the table has one solution, and 32 digits can find it.
+    exact_slopes: Option<Array1<f64>>,
     tally: &'a mut Tally,
 }
 
@@ -51,6 +55,13 @@ impl Trial<'_> {
             * backward_error
             * (scaled_length + target_norm + condition * optimum);
         stable + 2.0 * (epsilon.sqrt() * optimum + epsilon.powf(2.0 / 3.0) * target_norm)
+    }
+
+    /// A ridge's optimum follows columns that differ only by rounding, which the reference leaves out.
+    /// The solver follows them until `(256ε‖a‖x)²` is the penalty, so `ε‖a‖|x|` can reach `‖r‖/256²`.
+    fn followed_rounding(&self) -> f64 {
+        let is_followed = self.table.ridge > 0.0 && self.reference.rank < self.table.a.ncols();
+        f64::from(is_followed) * self.reference.optimum / 256_f64.powi(2)
     }
 
     fn intercept_rounding(&self, x: &Array1<f64>) -> f64 {
@@ -109,7 +120,8 @@ impl Trial<'_> {
             .least_doubtful
             .map_or(0.0, |value| (4.0 * self.table.epsilon / value).min(most));
         // The residual has its share of 1/√m along a direction that is null only to rounding.
-        let first_order = slack / (self.table.b.len() as f64).sqrt() + self.reference.error;
+        let first_order = (slack + self.followed_rounding()) / (self.table.b.len() as f64).sqrt()
+            + self.reference.error;
         let allowed = (optimum * (1.0 + SKETCH_MARGIN * excess))
             .hypot(slack)
             .hypot(optimum * sensitivity)
@@ -122,7 +134,31 @@ impl Trial<'_> {
         }
     }
 
+    /// No estimate may be ten times too small, converged or not. From 1 up, one says "no digit".
+    fn require_covered(&mut self, name: &str, x: &Array1<f64>, error: f64, excess: Option<f64>) {
+        if let Some(exact) = &self.exact_slopes {
+            let truth = self.table.coefficient_error(x, exact);
+            if truth.is_finite() && error < 1.0 && truth > 10.0 * error {
+                self.fault(
+                    name,
+                    format!("a coefficient error of {truth:e} is said to be {error:e}"),
+                );
+            }
+        }
+        if let Some(excess) = excess {
+            self.require_optimal(name, x, 10.0 / SKETCH_MARGIN * excess, self.table.epsilon);
+        }
+    }
+
     fn judge<T: Real>(&mut self, name: &'static str, result: Result<Fit<T>>) -> Option<Fit<T>> {
+        if let Ok(fit) = &result {
+            self.require_covered(
+                name,
+                &widened(fit),
+                fit.coefficient_error(),
+                fit.excess_residual(),
+            );
+        }
         let fit = self.count(name, result)?;
         let x = widened(&fit);
         match (fit.excess_residual(), fit.method()) {
@@ -255,9 +291,12 @@ fn try_table<T: Real>(draw: u64, tally: &mut Tally) {
     let (csc, by_rows) = (csr.to_csc(), sketch_dense::to_row_major(&dense));
     let a = pick::<&dyn Operator<Elem = T>>(rng, &[&dense, &by_rows, &csr, &csc]);
     let options: LeastSquares<T> = table.options().seed(seed.child("solver"));
+    let reference = table.reference();
+    let is_unique = reference.rank == table.a.ncols() && reference.condition < 1e10;
     let mut trial = Trial {
         draw,
-        reference: table.reference(),
+        exact_slopes: is_unique.then(|| table.exact_slopes()).flatten(),
+        reference,
         table: &table,
         tally,
     };
@@ -292,6 +331,15 @@ fn try_table<T: Real>(draw: u64, tally: &mut Tally) {
             .as_ref()
             .map_or(2, |fit| usize::from(!fit.converged()));
         trial.tally.counts.entry("one pass").or_default()[outcome] += 1;
+        if let Ok(fit) = &result {
+            let x = fit.solution().column(0).mapv(T::as_f64);
+            trial.require_covered(
+                "one pass",
+                &x,
+                fit.coefficient_error(),
+                fit.excess_residual(),
+            );
+        }
         if let (Ok(fit), 0) = (result, outcome) {
             trial.require_optimal(
                 "one pass",
@@ -317,7 +365,7 @@ fn try_table<T: Real>(draw: u64, tally: &mut Tally) {
 fn no_wrong_answer_is_converged_and_the_default_always_is() {
     let draws = std::env::var("SKETCH_DRAWS").map_or(DRAWS, |count| count.parse().unwrap());
     let mut tally = Tally::default();
-    for draw in 0..draws {
+    for draw in (0..draws).chain(HARD_DRAWS) {
         match draw % 2 {
             0 => try_table::<f64>(draw, &mut tally),
             _ => try_table::<f32>(draw, &mut tally),
