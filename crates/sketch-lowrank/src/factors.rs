@@ -138,8 +138,20 @@ impl<T: Scalar> LowRank<T> {
             .fill(T::Real::from_f64(0.0));
     }
 
-    pub(crate) fn with_sign_rule(mut self) -> Self {
-        let phases: Array1<T> = self.vh.rows().into_iter().map(leading_phase).collect();
+    pub(crate) fn with_sign_rule(self) -> Self {
+        self.turned_by(leading_phase)
+    }
+
+    /// The same rule, where only equal moduli are a tie.
+    pub(crate) fn with_strict_signs(self) -> Self {
+        self.turned_by(|vector| phase_within(vector, 0.0))
+    }
+
+    fn turned_by(mut self, phase: fn(ndarray::ArrayView1<'_, T>) -> T) -> Self {
+        let phases: Array1<T> = self.vh.rows().into_iter().map(phase).collect();
+        if phases.iter().all(|phase| *phase == T::one()) {
+            return self;
+        }
         self.u *= &phases;
         self.vh *= &phases.mapv(T::conjugate).insert_axis(Axis(1));
         self
@@ -148,9 +160,13 @@ impl<T: Scalar> LowRank<T> {
 
 /// The phase of the first entry whose modulus is the largest, to within rounding.
 pub(crate) fn leading_phase<T: Scalar>(vector: ndarray::ArrayView1<'_, T>) -> T {
+    phase_within(vector, T::EPSILON.sqrt())
+}
+
+fn phase_within<T: Scalar>(vector: ndarray::ArrayView1<'_, T>, tie: f64) -> T {
     let size = |entry: &T| entry.modulus_squared().as_f64();
     let largest = vector.fold(0.0, |largest, entry| size(entry).max(largest));
-    let is_tied = |entry: &&T| size(entry) > largest * (1.0 - T::EPSILON.sqrt());
+    let is_tied = |entry: &&T| largest > 0.0 && size(entry) >= largest * (1.0 - tie);
     let leader = vector.iter().find(is_tied);
     leader.map_or(T::one(), |entry| entry.over_real(entry.modulus()))
 }

@@ -19,7 +19,7 @@ pub use factors::LowRank;
 pub use filter::Filter;
 pub use nystrom::{Nystrom, nystrom};
 pub use one_pass::{OnePass, OnePassSketch, Recovery, recover};
-pub use pca::{Pca, PcaModel, PrincipalComponents, pca};
+pub use pca::{ColumnScales, ExplainedVariance, Pca, PcaModel, PrincipalComponents, pca};
 pub use range_finder::{Qb, RangeFinder, qb};
 pub use skeleton::{
     Cur, CurFactors, Interpolative, InterpolativeFactors, Submatrix, cur, interpolative,
@@ -27,8 +27,8 @@ pub use skeleton::{
 pub use svd::{Method, Svd, TruncatedSvd, svd};
 
 pub use sketch_core::{
-    Complex, Complex32, Complex64, CountSketch, Distribution, Error, Float, FnOperator, Gaussian,
-    Observer, Operator, Products, Progress, Rademacher, Real, Result, Scalar, Seed, SparseSign,
-    with_observer,
+    Complex, Complex32, Complex64, Concern, CountSketch, Distribution, Error, Float, FnOperator,
+    Gaussian, Observer, Operator, Products, Progress, Rademacher, Real, Result, Scalar, Seed,
+    SparseSign, Warning, with_observer,
 };
 pub use {ndarray, sketch_core, sprs};

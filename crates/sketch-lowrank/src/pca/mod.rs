@@ -1,14 +1,21 @@
 //! Principal component analysis.
 
 mod model;
+mod recoding;
 mod result;
+mod scales;
+mod uncentred;
 
-use ndarray::Array1;
-use sketch_core::{Centred, Operator, Products, Real, Result, Scalar, Scaled, Seed, require};
+use ndarray::{Array1, Array2, aview1};
+use sketch_core::{Error, Operator, Products, Result, Scalar, Scaled, Seed, require};
 
 use self::model::Coordinates;
 pub use self::model::PcaModel;
+use self::recoding::{Recoding, changed_means, recoded};
 pub use self::result::PrincipalComponents;
+pub use self::scales::ColumnScales;
+use self::scales::{centre, standard_deviations};
+pub use self::uncentred::ExplainedVariance;
 use crate::Svd;
 use crate::engine::problem::Problem;
 use crate::engine::residual::ratio;
@@ -16,8 +23,6 @@ use crate::factors::{scaled_values, widened};
 use crate::instances::instances;
 use crate::precise::Table;
 use crate::svd::Driver;
-
-type Centring<'a, T> = Centred<&'a dyn Operator<Elem = T>>;
 
 /// The first `rank` principal components of `a`, whose rows are the samples. [`Pca`] has the
 /// options, the cost and the guarantee.
@@ -66,6 +71,7 @@ pub fn pca<T: Scalar, A: Operator<Elem = T> + ?Sized>(
 pub struct Pca<T: Scalar> {
     svd: Svd<T>,
     standardize: bool,
+    clip: Option<f64>,
     whiten: bool,
 }
 
@@ -75,6 +81,7 @@ impl<T: Scalar> Pca<T> {
         Self {
             svd,
             standardize: false,
+            clip: None,
             whiten: false,
         }
     }
@@ -110,6 +117,17 @@ impl<T: Scalar> Pca<T> {
         self
     }
 
+    /// Clips each entry to within this many standard deviations of its column's mean, as the rows are
+    /// read, and analyses what is left. With [`standardize`](Self::standardize) that is scanpy's
+    /// `scale(max_value=…)` followed by its `pca`: the deviations are those from before the clipping.
+    ///
+    /// It costs a pass, and a copy of the values of a sparse matrix in memory. The entries must be
+    /// real, and readable.
+    pub fn clip(mut self, deviations: f64) -> Self {
+        self.clip = Some(deviations);
+        self
+    }
+
     /// Analyses the rows of `a`.
     ///
     /// # Errors
@@ -118,55 +136,82 @@ impl<T: Scalar> Pca<T> {
         (instances().pca)(self, &a)
     }
 
-    /// For a matrix-free operator, and for entries whose sizes one pass could not follow. The norms
-    /// come too if they are cheap or needed.
-    fn centre_by_products<'a>(
-        &self,
-        raw: &Problem<'a, T>,
-    ) -> Result<(Centring<'a, T>, Option<Vec<f64>>)> {
-        raw.count("finding the mean")?;
-        raw.add_passes(1);
-        let centred = Centred::new(raw.a)?;
-        if !self.standardize && !raw.has_entries {
-            return Ok((centred, None));
-        }
-        raw.count("finding the variance")?;
-        let norms = centred.column_norms()?;
-        Ok((centred, Some(norms)))
-    }
-
     pub(crate) fn analyse(&self, a: &dyn Operator<Elem = T>) -> Result<PrincipalComponents<T>> {
         let (rows, columns) = a.total_dimensions();
         self.svd.require_valid((rows, columns))?;
         require::that(rows > 1, "the number of rows", rows, "at least 2")?;
         let raw = Problem::unscaled(a, &self.svd.settings)?;
-        let driver = Driver::new(&self.svd, &raw)?;
-        driver.with_best_format(&raw, &|raw| self.fit(&driver, &raw))
+        match self.clip {
+            Some(most) => self.fit_clipped(&raw, most),
+            None => self.fit(&raw, None),
+        }
     }
 
-    fn fit(&self, driver: &Driver<'_, T>, raw: &Problem<'_, T>) -> Result<PrincipalComponents<T>> {
-        let (a, columns, root) = (raw.a, raw.columns(), ((raw.rows() - 1) as f64).sqrt());
-        let moments = driver.measure(raw, true)?;
-        let (centred, mut norms) = match &moments {
-            Some(moments) => (
-                Centred::with_moments(a, moments)?,
-                Some(moments.norms().to_vec()),
-            ),
-            None => self.centre_by_products(raw)?,
-        };
-
-        let mut deviations = vec![1.0; columns];
-        if let Some(norms) = norms.as_mut().filter(|_| self.standardize) {
-            // Entries that only products show are known only to the rounding of their mean.
-            let blur = if raw.has_entries {
-                0.0
-            } else {
-                4.0 * T::EPSILON
-            };
-            deviations = standard_deviations(norms, centred.mean(), root, blur);
-            let pairs = norms.iter_mut().zip(&deviations);
-            pairs.for_each(|(norm, deviation)| *norm /= deviation);
+    fn fit_clipped(&self, raw: &Problem<'_, T>, most: f64) -> Result<PrincipalComponents<T>> {
+        let what = "the deviations to clip at";
+        require::that(most > 0.0, what, most, "positive")?;
+        if T::IS_COMPLEX || !raw.has_entries {
+            return Err(Error::unsupported(
+                "only a matrix of real entries can be clipped",
+            ));
         }
+        let ColumnScales { means, deviations } = ColumnScales::measure(raw)?;
+        let bounds = Array2::from_shape_fn((2, raw.columns()), |(side, column)| {
+            T::Real::from_f64(means[column].real_part() + [-most, most][side] * deviations[column])
+        });
+        let scale = match self.standardize {
+            true => deviations.to_vec(),
+            false => vec![1.0; raw.columns()],
+        };
+        let columns = Recoding::of_columns(&scale, Some(&bounds)).unwrap_or_default();
+        let mut fitted = self.fit_recoded(raw, &columns, Some(&scale))?;
+        fitted.coordinates.bounds = Some(bounds);
+        Ok(fitted)
+    }
+
+    fn fit_recoded(
+        &self,
+        raw: &Problem<'_, T>,
+        columns: &[Recoding<T>],
+        scale: Option<&[f64]>,
+    ) -> Result<PrincipalComponents<T>> {
+        let lifts = Array1::from_iter(columns.iter().map(|column| column.lift));
+        let lifted = scale.map(|scale| (&lifts * &aview1(scale)).to_vec());
+        let mut fitted = self.fit(&raw.through(&recoded(raw.a, columns)?), lifted.as_deref())?;
+        let found = &mut fitted.coordinates;
+        let means = (&found.mean, &found.mean_remainder);
+        (found.mean, found.mean_remainder) = changed_means(columns, means, Recoding::original_mean);
+        found.scale /= &lifts.mapv(T::Real::from_f64);
+        Ok(fitted)
+    }
+
+    /// Each column is divided by its `scale` if that is given.
+    fn fit(&self, raw: &Problem<'_, T>, scale: Option<&[f64]>) -> Result<PrincipalComponents<T>> {
+        let driver = Driver::new(&self.svd, raw)?;
+        driver.with_best_format(raw, &|raw| self.fit_by(&driver, &raw, scale))
+    }
+
+    fn fit_by(
+        &self,
+        driver: &Driver<'_, T>,
+        raw: &Problem<'_, T>,
+        scale: Option<&[f64]>,
+    ) -> Result<PrincipalComponents<T>> {
+        let (a, root) = (raw.a, ((raw.rows() - 1) as f64).sqrt());
+        let moments = driver.measure(raw, true)?;
+        let (centred, mut norms) = centre(raw, moments.as_ref(), self.standardize)?;
+        let deviations = match (scale, &norms) {
+            (Some(scale), _) => scale.to_vec(),
+            (None, Some(norms)) if self.standardize => {
+                standard_deviations(raw, norms, centred.mean())
+            }
+            (None, _) => vec![1.0; raw.columns()],
+        };
+        if let (None, Some(columns)) = (scale, Recoding::of_columns(&deviations, None)) {
+            return self.fit_recoded(raw, &columns, None);
+        }
+        let pairs = norms.iter_mut().flatten().zip(&deviations);
+        pairs.for_each(|(norm, deviation)| *norm /= deviation);
         let factors: Vec<f64> = deviations.iter().map(|it| it.recip()).collect();
         let standardized =
             Scaled::new(&centred).columns(factors.iter().map(|&it| T::from_f64(it)))?;
@@ -199,6 +244,7 @@ impl<T: Scalar> Pca<T> {
             explained_variance: squares(root)?,
             explained_variance_ratio: squares(svd.norm)?,
             coordinates: Coordinates {
+                bounds: None,
                 mean: centred.mean().clone(),
                 mean_remainder: centred.mean_remainder().clone(),
                 scale: scaled_values::<T>(&deviations, 1.0)?,
@@ -209,18 +255,4 @@ impl<T: Scalar> Pca<T> {
             svd,
         })
     }
-}
-
-/// A column whose spread is within `blur` times its mean is constant, and gets 1.
-fn standard_deviations<T: Scalar>(
-    norms: &[f64],
-    mean: &Array1<T>,
-    root: f64,
-    blur: f64,
-) -> Vec<f64> {
-    let deviation = |(norm, mean): (&f64, &T)| match norm / root {
-        deviation if deviation > blur * mean.modulus().as_f64() => deviation,
-        _ => 1.0,
-    };
-    norms.iter().zip(mean).map(deviation).collect()
 }

@@ -4,6 +4,7 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, Zip};
 use sketch_core::{Centred, Operator, Products, Real, Result, Scalar, require};
 use sketch_dense::{Factor, product, to_adjoint};
 
+use super::recoding::{Recoding, changed_means, recoded};
 use crate::engine::blocks::{scale_columns, scale_rows};
 use crate::factors::widened;
 
@@ -28,6 +29,8 @@ pub struct PcaModel<T: Scalar> {
 /// What is done to a row before it meets the components, and to its scores after.
 #[derive(Debug, Clone)]
 pub(super) struct Coordinates<T: Scalar> {
+    /// The least and the largest entry of each column, as two rows.
+    pub(super) bounds: Option<Array2<T::Real>>,
     pub(super) mean: Array1<T>,
     pub(super) mean_remainder: Array1<T>,
     pub(super) scale: Array1<T::Real>,
@@ -49,6 +52,7 @@ impl<T: Scalar> PcaModel<T> {
             mean_remainder: Array1::zeros(mean.len()),
             scale: Array1::ones(mean.len()),
             mean,
+            bounds: None,
             whitening: None,
         };
         Ok(Self {
@@ -87,6 +91,21 @@ impl<T: Scalar> PcaModel<T> {
             )?;
         }
         self.coordinates.scale = scale;
+        Ok(self)
+    }
+
+    /// With the [bounds](crate::PrincipalComponents::bounds) that entries are clipped to.
+    ///
+    /// # Errors
+    /// Unless they are two rows, with the lower bound of each column in the first.
+    pub fn with_bounds(mut self, bounds: Array2<T::Real>) -> Result<Self> {
+        require::length("the number of rows of bounds", 2, bounds.nrows())?;
+        require::length("the number of bounds", self.mean().len(), bounds.ncols())?;
+        for (low, high) in bounds.row(0).iter().zip(bounds.row(1)) {
+            let what = "a lower bound";
+            require::that(low <= high, what, low.as_f64(), "at most the upper one")?;
+        }
+        self.coordinates.bounds = Some(bounds);
         Ok(self)
     }
 
@@ -130,7 +149,7 @@ impl<T: Scalar> PcaModel<T> {
         self.components.nrows()
     }
 
-    /// The coordinates of these rows: `(rows − mean)/scale` times the components' adjoint, and then
+    /// The coordinates of these rows: after any clipping, `(rows − mean)/scale` times the components' adjoint, and then
     /// any whitening. A sparse matrix stays sparse.
     ///
     /// # Errors
@@ -190,15 +209,29 @@ impl<T: Scalar> Coordinates<T> {
             self.mean.len(),
             rows.dimensions().1,
         )?;
-        let inverses: Vec<f64> = self.scale.iter().map(|it| it.as_f64().recip()).collect();
-        let weights = scale_rows(to_adjoint(components), &inverses);
-        let scores = Centred::with_mean(rows, self.mean.clone())?.times(&weights)?;
-        self.whitened(scores - product(self.mean_remainder.view().insert_axis(Axis(0)), &weights))
+        let project = |rows: &dyn Operator<Elem = T>, (mean, remainder), scale: &[f64]| {
+            let inverses: Vec<f64> = scale.iter().map(|it| it.recip()).collect();
+            let weights = scale_rows(to_adjoint(components), &inverses);
+            let scores = Centred::with_mean(rows, mean)?.times(&weights)?;
+            self.whitened(scores - product(&Array1::insert_axis(remainder, Axis(0)), &weights))
+        };
+        let (means, mut scale) = ((&self.mean, &self.mean_remainder), widened(&self.scale));
+        let Some(columns) = Recoding::of_columns(&scale, self.bounds.as_ref()) else {
+            return project(rows, (means.0.clone(), means.1.clone()), &scale);
+        };
+        let pairs = scale.iter_mut().zip(&columns);
+        pairs.for_each(|(scale, column)| *scale *= column.lift);
+        let means = changed_means(&columns, means, Recoding::mean);
+        project(&recoded(rows, &columns)?, means, &scale)
     }
 
     pub(super) fn of_row(&self, components: &Array2<T>, row: &ArrayRef1<T>) -> Result<Array1<T>> {
         require::length("the length of the row", self.mean.len(), row.len())?;
-        require::finite("the row", &row.view().insert_axis(Axis(0)))?;
+        let as_matrix = row.view().insert_axis(Axis(0));
+        require::finite("the row", &as_matrix)?;
+        if self.bounds.is_some() {
+            return Ok(self.of_rows(components, &as_matrix)?.remove_axis(Axis(0)));
+        }
         let parts = Zip::from(row)
             .and(&self.mean)
             .and(&self.mean_remainder)

@@ -45,6 +45,12 @@ impl<T: Scalar> PrincipalComponents<T> {
         &self.coordinates.scale
     }
 
+    /// If entries were [clipped](crate::Pca::clip), the least and the largest that each column could
+    /// keep, as two rows. The [mean](Self::mean) is then that of the clipped entries.
+    pub fn bounds(&self) -> Option<&Array2<T::Real>> {
+        self.coordinates.bounds.as_ref()
+    }
+
     /// The variance along each component, with the divisor `m − 1`.
     pub fn explained_variance(&self) -> &Array1<T::Real> {
         &self.explained_variance

@@ -1,6 +1,6 @@
 //! The entry points and their options.
 
-use sketch_core::{Error, Operator, Products, Result, Scalar};
+use sketch_core::{Error, Operator, Products, Result, Scalar, Warning};
 
 use super::{Driver, TruncatedSvd};
 use crate::engine::lanczos::DEFAULT_MAX_PASSES;
@@ -12,6 +12,7 @@ use crate::{Filter, Recovery};
 
 /// It holds the Gram matrix of 2048 real columns.
 const DEFAULT_MEMORY: usize = 64 << 20;
+const DEFAULT_TOLERANCE: f64 = 1e-3;
 
 /// The `rank` largest singular values of `a`, and their vectors, each value to a relative error
 /// of 10⁻³. [`Svd`] has the options, the cost and the guarantee.
@@ -137,6 +138,8 @@ pub struct Svd<T: Scalar> {
     pub(crate) settings: Settings<T>,
     method: Method,
     pub(super) recovery: Option<Recovery>,
+    pub(super) projects_rows: bool,
+    pub(super) has_strict_signs: bool,
 }
 
 impl<T: Scalar> Svd<T> {
@@ -164,7 +167,7 @@ impl<T: Scalar> Svd<T> {
         Self {
             goal,
             share: None,
-            tolerance: 1e-3,
+            tolerance: DEFAULT_TOLERANCE,
             vector_tolerance: None,
             oversample: None,
             filter: None,
@@ -173,6 +176,8 @@ impl<T: Scalar> Svd<T> {
             settings: Settings::default(),
             method: Method::Auto,
             recovery: None,
+            projects_rows: false,
+            has_strict_signs: false,
         }
     }
 
@@ -239,6 +244,21 @@ impl<T: Scalar> Svd<T> {
         self
     }
 
+    /// Makes `U·diag(s)` equal `A·V` to rounding, as in a [`Pca`](crate::Pca), so that the fitted rows
+    /// get the coordinates that new rows would. It may cost a pass. By default the two agree only as
+    /// far as the vectors have converged.
+    pub fn project_rows(mut self, projects: bool) -> Self {
+        self.projects_rows = projects;
+        self
+    }
+
+    /// Makes the very largest entry of each row of `V*` positive, as scikit-learn does. By default it is
+    /// the first of those that are the largest to within `√ε`, so that rounding cannot flip a vector.
+    pub fn strict_signs(mut self, is_strict: bool) -> Self {
+        self.has_strict_signs = is_strict;
+        self
+    }
+
     settings_methods!(settings);
 
     /// Decomposes `a`. If its rows are spread over processes, each must make this call, and gets
@@ -289,6 +309,27 @@ impl<T: Scalar> Svd<T> {
             tolerance: self.tolerance,
             vector_tolerance: self.vector_tolerance,
         }
+    }
+
+    /// Of the options that the method that ran has no use for.
+    pub(super) fn warnings(&self, method: Method) -> Vec<Warning> {
+        let (is_one_pass, is_exact) = (method == Method::OnePass, method == Method::Exact);
+        let has_rank = matches!(self.goal, Goal::Rank(_));
+        let has_size = is_one_pass || method == Method::Subspace;
+        let is_fixed = is_one_pass || is_exact || self.filter.is_some() && has_rank;
+        let unused = [
+            ("oversample", self.oversample.is_some() && !has_size),
+            ("sketch", self.settings.sketch.is_some() && is_exact),
+            (
+                "max_passes",
+                self.max_passes != DEFAULT_MAX_PASSES && is_fixed,
+            ),
+            (
+                "tol",
+                self.tolerance != DEFAULT_TOLERANCE && !has_rank && is_one_pass,
+            ),
+        ];
+        Warning::of_unused(&unused, &method)
     }
 
     /// The method that the options name, or that only they have.

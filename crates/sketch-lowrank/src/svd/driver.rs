@@ -96,11 +96,16 @@ impl<'a, T: Scalar> Driver<'a, T> {
             Method::OnePass => self.in_one_pass(&problem)?,
             _ => self.on_short_side(&problem, table, moments)?,
         };
-        if table.mean.is_some() && !outcome.keeps_rows {
+        if (table.mean.is_some() || options.projects_rows) && !outcome.keeps_rows {
             outcome = outcome.with_rows_projected(&problem)?;
         }
-        let outcome = verdict::checked(&problem, table, options, mismatch, outcome)?;
-        outcome.into_result(options.demands(), problem.passes())
+        let mut outcome = verdict::checked(&problem, table, options, mismatch, outcome)?;
+        if options.has_strict_signs {
+            outcome.factors = outcome.factors.with_strict_signs();
+        }
+        let mut svd = outcome.into_result(options.demands(), problem.passes())?;
+        svd.warnings = options.warnings(svd.method());
+        Ok(svd)
     }
 
     fn search_and_project(

@@ -23,6 +23,9 @@ const LEAST_MEASURED: usize = 8;
 const LEAST_SINGLE_ROUNDINGS: f64 = 1.5;
 /// A value may lose this many `ε` of the largest and of itself, as the projection's own sums can.
 const BEARABLE_ROUNDINGS: (f64, f64) = (16.0, 64.0);
+/// The nearest vector's part of a loss is the square of one random coupling, which is seldom more than
+/// this many times its mean. The other parts even out.
+const UNLUCKY_LOSS: f64 = 4.0;
 
 /// Where the vectors come from.
 #[derive(Clone, Copy, PartialEq)]
@@ -159,7 +162,8 @@ impl<T: Scalar> Exact<T> {
         pairs.try_fold(0.0, |worst: f64, (&value, &coupling)| {
             let to =
                 |other: &f64| coupling.min(coupling * coupling / (value * value - other * other));
-            let loss = error_of_root(value, left_out.iter().map(to).sum());
+            let unlucky = (UNLUCKY_LOSS - 1.0) * left_out.first().map_or(0.0, to);
+            let loss = error_of_root(value, unlucky + left_out.iter().map(to).sum::<f64>());
             let allowed = T::EPSILON * (of_largest * self.values[0] + of_itself * value);
             (loss <= allowed).then(|| worst.max(ratio(loss, value)))
         })

@@ -51,7 +51,20 @@ impl<T: Scalar> RightVectors<T> {
             .take()
             .map_or_else(|| problem.times(&self.vectors), Ok)?;
         let factors = project(&self.vectors, images, problem.share())?;
-        self.values = factors.wide_values();
+        let of_search = std::mem::replace(&mut self.values, factors.wide_values());
+        if self.method == Method::Exact && self.residual.is_some() {
+            // Long sums of like terms cost a Gram matrix more than its usual rounding, as this shows.
+            let changes = of_search
+                .iter()
+                .zip(&self.values)
+                .map(|(old, new)| (old - new).abs());
+            let pairs = self
+                .errors
+                .iter_mut()
+                .zip(changes)
+                .filter(|(error, _)| **error > 0.0);
+            pairs.for_each(|(error, change)| *error = error.max(change));
+        }
         let residual = self.measured_residual(problem)?.norm;
         Ok(Outcome {
             factors,

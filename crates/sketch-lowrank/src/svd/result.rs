@@ -1,7 +1,7 @@
 //! A truncated SVD with what is known of its error.
 
 use ndarray::{Array1, Array2};
-use sketch_core::{Result, Scalar};
+use sketch_core::{Result, Scalar, Warning};
 use sketch_dense::to_adjoint;
 
 use super::{Demands, Goal, Method, project};
@@ -25,6 +25,7 @@ pub struct TruncatedSvd<T: Scalar> {
     demands: Demands,
     passes: usize,
     method: Method,
+    pub(super) warnings: Vec<Warning>,
 }
 
 impl<T: Scalar> TruncatedSvd<T> {
@@ -111,6 +112,11 @@ impl<T: Scalar> TruncatedSvd<T> {
     /// The method that ran. It is never [`Method::Auto`].
     pub fn method(&self) -> Method {
         self.method
+    }
+
+    /// A warning for each option that had no effect on that method.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
     }
 
     /// Keeps the first `rank` values, and adds the others to the relative error.
@@ -203,6 +209,7 @@ impl<T: Scalar> Outcome<T> {
             demands,
             passes,
             method: self.method,
+            warnings: Vec::new(),
         })
     }
 }

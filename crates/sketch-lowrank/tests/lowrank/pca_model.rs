@@ -109,3 +109,74 @@ fn only_a_column_far_larger_than_the_rest_is_dominant() {
         [None; 3]
     );
 }
+
+#[test]
+fn a_column_of_subnormal_numbers_is_standardized_like_any_other() {
+    fn check<T: Real>(tiny: f64) {
+        let mut plain = gaussian::<T>(50, 3, 1);
+        plain.column_mut(1).fill(T::from_f64(0.0));
+        let mut a = plain.clone();
+        (plain[[7, 1]], a[[7, 1]]) = (T::from_f64(1.0), T::from_f64(tiny));
+        let options = Pca::rank(3).standardize(true);
+        let expected = options.compute(&plain).unwrap().scores();
+        for result in [options.compute(&a), options.compute(&sparse(&a))] {
+            let result = result.unwrap();
+            assert_close(&result.scores(), &expected, 1e3 * T::EPSILON);
+            // The stored mean and deviation are subnormal too, and have four or five digits.
+            assert_close(&result.transform(&a).unwrap(), &expected, 1e-4);
+        }
+    }
+    check::<f32>(1e-39);
+    check::<f64>(1e-317);
+}
+
+#[test]
+fn clipping_is_that_of_the_standardized_entries() {
+    // Rare counts, and a column so far from zero that its zeros are clipped too.
+    let mut a = gaussian::<f64>(300, 5, 1).mapv(|it| (it - 1.0).max(0.0).powi(3));
+    a.column_mut(4)
+        .slice_move(ndarray::s![2..])
+        .mapv_inplace(|it| it + 1e3);
+    let scales = ColumnScales::of(&a).unwrap();
+    assert!(sketch_dense::norm(&(&scales.deviations - &a.std_axis(Axis(0), 1.0))) < 1e-11);
+    let clipped = ((&a - &scales.means) / &scales.deviations).clamp(-3.0, 3.0);
+    let expected = Pca::rank(3).compute(&clipped).unwrap().scores();
+    let options = Pca::rank(3).standardize(true).clip(3.0);
+    for result in [options.compute(&a), options.compute(&sparse(&a).to_csc())] {
+        let result = result.unwrap();
+        assert_close(&result.scores(), &expected, 1e-10);
+        assert_close(
+            &result.model().transform(&sparse(&a)).unwrap(),
+            &expected,
+            1e-10,
+        );
+        assert!(
+            sketch_dense::norm(&(result.transform_row(&a.row(0)).unwrap() - expected.row(0)))
+                < 1e-9
+        );
+        assert!(
+            result
+                .transform(&Array2::from_elem((1, 5), f64::INFINITY))
+                .is_err()
+        );
+    }
+    assert!(Pca::rank(1).clip(0.0).compute(&a).is_err());
+}
+
+#[test]
+fn projected_rows_of_a_wide_matrix_have_the_coordinates_of_new_ones() {
+    let a = sparse(&gaussian::<f64>(300, 700, 1).mapv(|it| (it - 1.5).max(0.0)));
+    let options = Svd::rank(4).method(Method::Krylov).project_rows(true);
+    let top = options.compute(&a).unwrap();
+    let (scores, explained) = (
+        a.times(&top.vh().t()).unwrap(),
+        top.explained_variance(&a).unwrap(),
+    );
+    let (variances, total) = (
+        scores.var_axis(Axis(0), 0.0),
+        a.to_dense().var_axis(Axis(0), 0.0).sum(),
+    );
+    assert!(sketch_dense::norm(&(explained.ratios * total - &variances)) < 1e-12);
+    assert!(sketch_dense::norm(&(explained.variances - &variances)) < 1e-12);
+    assert_close(&top.into_scores(), &scores, 1e-13);
+}

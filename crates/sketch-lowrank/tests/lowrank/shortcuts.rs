@@ -95,7 +95,8 @@ fn a_tall_matrix_has_exact_values_whatever_precision_found_its_vectors() {
             let top = svd(&a, RANK).unwrap();
             assert_meets(&top, &values, name);
             assert_eq!(top.method(), Method::Exact);
-            // It is held to the error of full precision, which includes the matrix's own rounding.
+            // The error of full precision includes the matrix's own rounding. Beyond it, a value may
+            // lose 16ε of the largest and 64ε of itself, as the manual says.
             let full = Svd::rank(RANK).method(Method::Exact).compute(&a).unwrap();
             let [error, of_full] = [&top, &full].map(|top| {
                 let pairs = wide(top.singular_values()).into_iter().zip(&values);
@@ -104,7 +105,7 @@ fn a_tall_matrix_has_exact_values_whatever_precision_found_its_vectors() {
                     .fold(0.0, f64::max)
             });
             assert!(
-                error <= of_full + 16.0 * T::EPSILON,
+                error <= of_full + (16.0 + 64.0) * T::EPSILON,
                 "{name} {}: {error:e}, {of_full:e}",
                 T::NAME
             );

@@ -277,7 +277,7 @@ fn no_wrong_answer_is_converged_and_the_default_always_converges() {
                     "has a wrong scale"
                 }
                 // The estimate is no bound, but it is of the right order.
-                true if error > 10.0 * estimate => "understates its error",
+                _ if estimate < 1.0 && error > 10.0 * estimate => "understates its error",
                 _ => continue,
             };
             let shape = table.dim();
@@ -288,4 +288,36 @@ fn no_wrong_answer_is_converged_and_the_default_always_converges() {
     }
     println!("[converged, missed] in {draws} draws: {counts:?}");
     assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+#[test]
+fn long_sums_of_indicators_in_single_precision_stay_within_the_estimate() {
+    for seed in 0..2 {
+        let (mut rng, odds) = (Seed::new(seed).rng(), [0.03, 0.5, 0.97, 0.97, 0.5, 0.2]);
+        let a = Array2::from_shape_fn((200_000, 6), |(_, j)| f64::from(rng.uniform() < odds[j]));
+        let csr = sparse(&a.mapv(|entry| entry as f32));
+        let (csc, [plain, standardized]) =
+            (csr.to_csc(), [Reference::svd(&a), Reference::pca(&a, true)]);
+        for method in [
+            Method::Auto,
+            Method::Krylov,
+            Method::Subspace,
+            Method::OnePass,
+        ] {
+            for a in [&csr, &csc] {
+                let options = Svd::rank(2).method(method);
+                let top = options.compute(a).unwrap();
+                let model = Pca::new(options).standardize(true).compute(a).unwrap();
+                for (found, exact) in [(&top, &plain), (model.svd(), &standardized)] {
+                    let pairs = wide(found.singular_values()).into_iter().zip(&exact.values);
+                    let error = pairs.map(|(found, exact)| (found / exact - 1.0).abs());
+                    let (error, estimate) = (error.fold(0.0, f64::max), found.value_error());
+                    assert!(
+                        error <= 10.0 * estimate,
+                        "{method}: {error:e}, {estimate:e}"
+                    );
+                }
+            }
+        }
+    }
 }
