@@ -4,12 +4,14 @@ use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, value_parser};
+use sketch_core::Warning;
+use sketch_core::memory::Budget;
 use sketch_io::{Format, Note, Output, PendingFile, ScalarType};
 
 use crate::failure::{Result, refuse};
 use crate::files::Files;
 use crate::input::Facts;
-use crate::memory::{Memory, parse_size};
+use crate::memory::Memory;
 use crate::progress::Bar;
 use crate::ranks::Ranks;
 use crate::threads::Threads;
@@ -24,7 +26,7 @@ pub(crate) struct Common {
     #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
     /// The memory to stay within, such as 256M or 4G; a larger .npy, sparse .npz or Parquet file is streamed
-    #[arg(long, global = true, value_name = "SIZE", value_parser = parse_size)]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = |text: &str| text.parse().map(Budget::bytes))]
     pub(crate) memory: Option<u64>,
     /// Print one JSON object instead of the summary
     #[arg(long, global = true)]
@@ -69,6 +71,11 @@ impl<'a> Job<'a> {
 
     pub(crate) fn warn(&self, warning: impl Into<String>) {
         self.warnings.borrow_mut().push(warning.into());
+    }
+
+    /// Repeats a library's warnings.
+    pub(crate) fn repeat(&self, warnings: &[Warning]) {
+        warnings.iter().for_each(|it| self.warn(it.with_flags()));
     }
 
     /// Warns of what the reader of this input skipped or assumed.

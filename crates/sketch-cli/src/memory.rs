@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use sketch_core::memory::Budget;
 use sketch_io::available_memory;
 
 use crate::failure::{Result, refuse};
@@ -48,7 +49,7 @@ impl Memory {
 
     /// The bytes for the blocks of a streamed file.
     pub(crate) fn for_blocks(&self) -> u64 {
-        self.limit() / 4
+        Budget::new(self.limit()).for_blocks() as u64
     }
 
     /// The bytes for a solver's own work, if the user set a limit. It is the same on all ranks.
@@ -59,22 +60,18 @@ impl Memory {
             .chosen
             .into_iter()
             .chain(is_tight.then_some(left))
-            .min()?
-            / 4
-            * 3;
-        Some(bytes.try_into().unwrap_or(usize::MAX))
+            .min()?;
+        Some(Budget::new(bytes).for_least_squares())
     }
 
-    /// The bytes for the Gram matrix of a streamed file. The blocks and the factors need the rest.
+    /// The bytes for the Gram matrix of a streamed file.
     pub(crate) fn for_gram(&self) -> usize {
         let free = if self.is_alone {
             self.available
         } else {
             AMPLE_SPACE
         };
-        (self.chosen.unwrap_or(free) / 2)
-            .try_into()
-            .unwrap_or(usize::MAX)
+        Budget::new(self.chosen.unwrap_or(free)).for_svd()
     }
 
     /// Notes that an input now takes this many bytes, and refuses it if the threads have no room left.
@@ -127,40 +124,4 @@ pub(crate) fn dense_bytes<T>(rows: usize, columns: usize) -> f64 {
 /// The same for a sparse one, whose indices have 32 bits.
 pub(crate) fn sparse_bytes<T>(entries: f64) -> f64 {
     entries * (size_of::<T>() + 4) as f64
-}
-
-/// Reads `256M`, `1.5G`, `2GiB` or `4096`. Units are powers of 1024.
-pub(crate) fn parse_size(text: &str) -> Result<u64, &'static str> {
-    let lower = text.trim().to_ascii_lowercase();
-    let number = lower.trim_end_matches(char::is_alphabetic);
-    let unit = lower[number.len()..]
-        .trim_end_matches("ib")
-        .trim_end_matches('b');
-    let power = ["", "k", "m", "g", "t"].iter().position(|it| *it == unit);
-    let size = number.trim().parse::<f64>().ok().zip(power);
-    size.map(|(number, power)| (number * 1024f64.powi(power as i32)) as u64)
-        .filter(|&bytes| bytes > 0)
-        .ok_or("a size is a positive number with K, M, G or T, such as 256M")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::parse_size;
-
-    #[test]
-    fn sizes_are_read_in_powers_of_1024() {
-        let sizes = [
-            ("256M", 256 << 20),
-            ("1.5g", 3 << 29),
-            ("2 KiB", 2048),
-            ("7MB", 7 << 20),
-            ("99", 99),
-        ];
-        for (text, bytes) in sizes {
-            assert_eq!(parse_size(text), Ok(bytes));
-        }
-        for text in ["", "M", "0", "-1G", "12X", "nan", "inf", "1,5G", "1é"] {
-            assert!(parse_size(text).is_err(), "{text}");
-        }
-    }
 }

@@ -1,15 +1,9 @@
 //! As many threads as were asked for, or as `ulimit -v` leaves room for.
 
-use crate::failure::{Failure, Result, refuse};
-use crate::memory::parse_size;
-use crate::text::{bytes, counted};
+use sketch_io::Room;
 
-/// A thread's stack and small buffers.
-const THREAD_BYTES: u64 = 4 << 20;
-/// If Linux does not tell the size of the third-level cache.
-const USUAL_CACHE: u64 = 32 << 20;
-/// What the smallest job needs beside its one thread.
-const LEAST_WORK_BYTES: u64 = 16 << 20;
+use crate::failure::{Failure, Result, refuse};
+use crate::text::{bytes, counted};
 
 pub(crate) struct Threads {
     asked: Option<usize>,
@@ -17,44 +11,9 @@ pub(crate) struct Threads {
     room: Option<Room>,
 }
 
-#[derive(Debug, Clone, Copy)]
-struct Room {
-    left: u64,
-    /// faer reserves twice the third-level cache for each thread that multiplies, and aborts if it cannot.
-    per_thread: u64,
-}
-
-impl Room {
-    /// Beside the pool's own there are the caller, and those of a second pool if the first is late.
-    fn reserved(self, threads: usize) -> u64 {
-        self.per_thread
-            * if threads == 1 {
-                1
-            } else {
-                2 * threads as u64 + 1
-            }
-    }
-
-    /// Half of the space stays for the matrix.
-    fn threads(self, wanted: usize) -> usize {
-        (2..=wanted)
-            .rfind(|&threads| self.reserved(threads) <= self.left / 2)
-            .unwrap_or(1)
-    }
-}
-
 impl Threads {
     pub(crate) fn new(asked: Option<usize>, multiplies: bool) -> Self {
-        let cache = || {
-            let text = std::fs::read_to_string("/sys/devices/system/cpu/cpu0/cache/index3/size");
-            text.ok()
-                .and_then(|text| parse_size(&text).ok())
-                .unwrap_or(USUAL_CACHE)
-        };
-        let room = sketch_io::address_space_left().map(|left| Room {
-            left,
-            per_thread: THREAD_BYTES + if multiplies { 2 * cache() } else { 0 },
-        });
+        let room = Room::now(multiplies);
         Self { asked, room }
     }
 
@@ -73,10 +32,8 @@ impl Threads {
 
     /// The address space that the threads leave.
     pub(crate) fn space_left(&self) -> u64 {
-        self.room.map_or(u64::MAX, |room| {
-            room.left
-                .saturating_sub(room.reserved(room.threads(self.wanted())))
-        })
+        self.room
+            .map_or(u64::MAX, |room| room.beside_threads(self.wanted()))
     }
 
     /// Returns a warning if they are fewer than were wanted.
@@ -87,7 +44,7 @@ impl Threads {
             let (left, each) = (bytes(room.left), bytes(room.per_thread));
             let problem =
                 format!("ulimit leaves {left} of address space, and a thread reserves {each}");
-            if self.space_left() < LEAST_WORK_BYTES {
+            if self.space_left() < Room::LEAST_WORK_BYTES {
                 refuse!("{problem}; raise the limit");
             }
             warning = (count < wanted).then(|| {

@@ -54,7 +54,7 @@ pub use streamed::{StreamedMatrix, StreamedSparse};
 pub use table::{DecimalMark, Separator};
 #[doc(hidden)]
 pub use {
-    error::is_obeyed, folder::parts_in, limits::address_space_left, parquet::is_catching_panics,
+    error::is_obeyed, folder::parts_in, limits::Room, parquet::is_catching_panics, stamp::Stamps,
 };
 
 pub use sketch_core::{Complex, Complex32, Complex64, Operator, Products, Scalar};

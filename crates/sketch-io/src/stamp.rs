@@ -45,10 +45,12 @@ impl Stamp {
 
 /// Those of a file, or of a folder's parts.
 #[derive(Debug)]
-pub(crate) struct Stamps(Vec<(PathBuf, Stamp)>);
+pub struct Stamps(Vec<(PathBuf, Stamp)>);
 
 impl Stamps {
-    pub(crate) fn of(path: &Path) -> Result<Self> {
+    /// # Errors
+    /// If a file cannot be found, or is a pipe.
+    pub fn of(path: &Path) -> Result<Self> {
         let paths = if path.is_dir() {
             parquet_parts(path, &mut Vec::new())?
         } else {
@@ -67,7 +69,9 @@ impl Stamps {
             .map(Self)
     }
 
-    pub(crate) fn require_unchanged(&self) -> Result<()> {
+    /// # Errors
+    /// If a file has changed since.
+    pub fn require_unchanged(&self) -> Result<()> {
         let mut stamps = self.0.iter();
         stamps.try_for_each(|(path, stamp)| {
             stamp

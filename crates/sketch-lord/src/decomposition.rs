@@ -23,6 +23,7 @@ pub(crate) struct Report {
     pub(crate) iterations: usize,
     /// Whether the iteration stopped before its cap.
     pub(crate) settled: bool,
+    pub(crate) is_truncated: bool,
     pub(crate) history: Vec<Loss>,
 }
 
@@ -70,6 +71,7 @@ impl<T: Scalar> Decomposition<T> {
             products: 0,
             iterations: 0,
             settled: true,
+            is_truncated: false,
             history: Vec::new(),
         };
         Ok(Self {
@@ -202,8 +204,12 @@ impl<T: Scalar> Decomposition<T> {
             let added = cut.distance / if size > 0.0 { size } else { cut.distance };
             report.relative_error = report.relative_error.hypot(added);
         }
-        report.norm = Some(size * unit);
+        (report.norm, report.is_truncated) = (Some(size * unit), true);
         Self::rescaled(cut.low_rank, cut.d, unit, report)
+    }
+
+    pub(crate) fn is_truncated(&self) -> bool {
+        self.report.is_truncated
     }
 
     /// Whether `x*·Â·x > 0` for every `x ≠ 0`, by more than rounding. The signs of `d` do not tell:

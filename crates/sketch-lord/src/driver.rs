@@ -200,6 +200,7 @@ fn finish<T: Scalar>(
         products: target.spent(),
         iterations: fit.iterations,
         settled: fit.converged,
+        is_truncated: false,
         history,
     };
     Decomposition::rescaled(recovered.low_rank, fit.d, target.unit(), report)

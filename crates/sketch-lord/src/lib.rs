@@ -16,6 +16,7 @@ mod proximal;
 mod recovery;
 mod reweighting;
 mod truncation;
+mod warnings;
 mod whitening;
 mod woodbury;
 
@@ -26,8 +27,8 @@ pub use options::{Lord, Method, decompose};
 pub use proximal::{Loss, Proximal, Start};
 
 pub use sketch_core::{
-    Columns, Complex, Complex32, Complex64, Error, Float, FnOperator, Observer, Operator, Products,
-    Progress, Real, Result, Scalar, Seed, ndarray, sprs, with_observer,
+    Columns, Complex, Complex32, Complex64, Concern, Error, Float, FnOperator, Observer, Operator,
+    Products, Progress, Real, Result, Scalar, Seed, Warning, ndarray, sprs, with_observer,
 };
 pub use sketch_lowrank::{LowRank, Recovery};
 

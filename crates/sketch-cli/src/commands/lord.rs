@@ -3,9 +3,8 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use sketch_core::{Real, Scalar};
+use sketch_core::Scalar;
 use sketch_io::{Arrays, Output};
-use sketch_lord::Decomposition;
 
 use super::svd::Recovery;
 use super::{timed, with_scalar};
@@ -22,9 +21,6 @@ pub(super) const EXAMPLES: &str = "\
 Examples:
   sketch lord gallery:lord-poly --products 90
   sketch lord covariance.npy --products 120 --hermitian --rank 10 -o parts.npz";
-
-/// Above this relative error, a result leaves more of the squared norm than it explains.
-const POOR_ERROR: f64 = std::f64::consts::FRAC_1_SQRT_2;
 
 #[derive(Debug, Args)]
 pub(crate) struct Lord {
@@ -100,10 +96,7 @@ impl Lord {
             .hermitian
             .then(|| parts.is_positive_definite())
             .transpose()?;
-        self.warn_if_poor(&parts, job);
-        if let Some(is_definite) = is_definite {
-            warn_of_signs(&parts, is_definite, job);
-        }
+        job.repeat(&self.solver(job).warnings(&parts)?);
 
         let values = parts.singular_values();
         let arrays = Arrays::new()
@@ -149,25 +142,6 @@ impl Lord {
         Ok(report)
     }
 
-    fn warn_if_poor<T: Scalar>(&self, parts: &Decomposition<T>, job: &Job<'_>) {
-        let error = parts.relative_error();
-        if error <= POOR_ERROR {
-            return;
-        }
-        let explained = match 100.0 * (1.0 - error * error) {
-            percent if percent >= 1.0 => format!("only about {percent:.0}%"),
-            _ => "next to nothing".into(),
-        };
-        let remedy = match (self.method, self.rank) {
-            (Method::Adaptive, None) => "more --products",
-            (Method::Adaptive, Some(_)) => "more --products or a higher --rank",
-            _ => "--method adaptive or more --products",
-        };
-        job.warn(format!(
-            "the result explains {explained} of the matrix's squared norm: the matrix is far from low rank plus diagonal, or needs {remedy}"
-        ));
-    }
-
     fn solver(&self, job: &Job<'_>) -> sketch_lord::Lord {
         use sketch_lord::Lord;
         let method = match self.method {
@@ -183,24 +157,5 @@ impl Lord {
             .given(self.recovery.map(Into::into), Lord::recovery)
             .given(self.max_error, Lord::max_error)
             .given(self.max_iterations, Lord::max_iterations)
-    }
-}
-
-/// A Hermitian result is often meant as a covariance or a preconditioner.
-fn warn_of_signs<T: Scalar>(parts: &Decomposition<T>, is_definite: bool, job: &Job<'_>) {
-    if !is_definite {
-        job.warn(
-            "the result is indefinite or singular, not positive definite, so it cannot serve as a covariance or precondition conjugate gradients",
-        );
-    }
-    let d = parts.d().iter().map(|entry| entry.real_part().as_f64());
-    let negative = d.clone().filter(|&entry| entry < 0.0).count();
-    if negative > 0 {
-        job.warn(format!(
-            "d has {} among {}, down to {}, so it cannot be read as variances",
-            counted(negative, "negative entry", "negative entries"),
-            parts.d().len(),
-            rough(d.fold(0.0, f64::min)),
-        ));
     }
 }

@@ -204,28 +204,26 @@ impl Lstsq {
             .transpose()?;
         let solver = self
             .solver(job)?
-            .given(data.weights.take(), LeastSquares::weights);
+            .given(data.weights.take(), LeastSquares::weights)
+            .given(self.fitted.as_ref().map(|_| true), LeastSquares::measure);
         let names = data.row_names.take();
         let Some(b) = &data.targets else {
             refuse!("{complaint}");
         };
         job.memory.require("this solve", self.least_bytes(&data))?;
         let a = job.ranks.join(&data.matrix)?;
-        let ((fit, path), seconds) = timed(|| {
-            let path = self.search(&solver, &a, b)?;
-            let solver = solver.given(path.as_ref().map(|it| it.best_ridge()), LeastSquares::ridge);
-            Ok((solver.solve(&a, b)?, path))
-        })?;
+        let (fit, seconds) = timed(|| Ok(solver.solve(&a, b)?))?;
         let mut fitted = None;
         if self.fitted.is_some() {
             let ours = beside_residuals(&fit.predict(&a)?, b.view());
             let values = job.ranks.gather(&ours)?.into_owned();
             fitted = Some(Fitted { values, names });
         }
-        Answer::new(self, fit, path, data.facts()).deliver(seconds, outputs, fitted, job)
+        Answer::new(self, fit, data.facts()).deliver(seconds, outputs, fitted, job)
     }
 
     fn solve_in_one_pass(&self, a: Source, outputs: Outputs, job: &Job<'_>) -> Result<Report> {
+        let stamps = a.stamps()?;
         let (a, mut passes) = a.with_known_levels(job)?;
         let name = a.name().to_owned();
         // Only the pass that finds the fitted values keeps the labels.
@@ -238,7 +236,7 @@ impl Lstsq {
             None => (a, None),
         };
         let mut blocks = first.into_row_blocks()?;
-        let (fit, seconds) = timed(|| {
+        let (mut fit, seconds) = timed(|| {
             let mut stream = self.solver::<f64>(job)?.one_pass(blocks.ncols(), 1)?;
             for block in &mut blocks {
                 let block = block?;
@@ -263,6 +261,7 @@ impl Lstsq {
                     Ok(beside_residuals(&fit.predict(&block.matrix())?, b.view()))
                 },
             )?;
+            fit = fit.with_residuals(&values.slice(ndarray::s![.., 1..]))?;
             (fitted, passes) = (
                 Some(Fitted {
                     values,
@@ -271,8 +270,11 @@ impl Lstsq {
                 passes + 1,
             );
         }
+        if let Some(stamps) = stamps.filter(|_| passes > 0) {
+            stamps.require_unchanged()?;
+        }
         let facts = Facts::of_blocks(&blocks, &name, passes + 1, job);
-        Answer::new(self, fit, None, facts).deliver(seconds, outputs, fitted, job)
+        Answer::new(self, fit, facts).deliver(seconds, outputs, fitted, job)
     }
 
     fn solver<T: Scalar>(&self, job: &Job<'_>) -> Result<LeastSquares<T>> {
@@ -288,10 +290,10 @@ impl Lstsq {
             Sampling::Lewis => sketch_lsq::Sampling::Lewis,
             Sampling::Uniform => sketch_lsq::Sampling::Uniform,
         });
-        Ok(LeastSquares::new()
+        Ok(self
+            .with_ridge(LeastSquares::new())
             .method(method)
             .intercept(self.intercept)
-            .given(self.ridge.fixed(), LeastSquares::ridge)
             .given(
                 self.standard_errors.map(Into::into),
                 LeastSquares::standard_errors,

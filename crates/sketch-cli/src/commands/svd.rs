@@ -262,7 +262,10 @@ impl Truncation {
         table: String,
         job: &Job<'_>,
     ) -> Report {
-        self.warn_of_unused(svd.method(), job);
+        let size_flag = self.size.map_or("--oversample", |_| "--size");
+        for warning in svd.warnings() {
+            job.warn(warning.with_flags().replace("--oversample", size_flag));
+        }
         // A variance is a square, so its relative error is twice that of the singular value.
         let error = svd.value_error();
         let (name, printed, printed_error) = match analysis {
@@ -308,26 +311,6 @@ impl Truncation {
             ),
         });
         report
-    }
-
-    fn warn_of_unused(&self, method: sketch_lowrank::Method, job: &Job<'_>) {
-        use sketch_lowrank::Method::{Exact, OnePass, Subspace};
-        let has_size = matches!(method, OnePass | Subspace);
-        let is_fixed = method == OnePass || (self.power.is_some() && self.rank.is_some());
-        let flags = [
-            ("--oversample", self.oversample.is_some() && !has_size),
-            ("--size", self.size.is_some() && !has_size),
-            ("--sketch", self.sketch.is_given() && method == Exact),
-            (
-                "--max-passes",
-                self.max_passes.is_some() && (is_fixed || method == Exact),
-            ),
-            (
-                "--tol",
-                self.tol.is_some() && self.rank.is_none() && method == OnePass,
-            ),
-        ];
-        job.ignore(&flags, &format!("the {method} method does not use it here"));
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use sketch_core::Scalar;
-use sketch_io::{Format, Input, Reader, RowBlocks, ScalarType, StreamedTable, parts_in};
+use sketch_io::{Format, Input, Reader, RowBlocks, ScalarType, Stamps, StreamedTable, parts_in};
 
 use super::shards::Shards;
 use super::{Data, RowNames};
@@ -155,6 +155,14 @@ impl Source {
     /// The same file from its start, with or without the rows' labels; none if it is a pipe.
     pub(crate) fn again(&self, keeps_labels: bool) -> Result<Option<Self>> {
         self.reopened(self.reader.clone().keep_labels(keeps_labels))
+    }
+
+    /// What will tell whether a file has changed between two passes.
+    pub(crate) fn stamps(&self) -> Result<Option<Stamps>> {
+        match &self.origin {
+            Origin::File(path, _) => Ok(Some(Stamps::of(path)?)),
+            _ => Ok(None),
+        }
     }
 
     pub(crate) fn is_file(&self) -> bool {

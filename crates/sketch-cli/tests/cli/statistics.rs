@@ -199,3 +199,64 @@ fn the_pca_summary_shows_loadings_and_warns_of_units_and_the_plot_counts_from_on
         "cannot be used with",
     );
 }
+
+/// Pure noise, too long for `--memory 100K`.
+fn noise(here: &Sandbox) -> String {
+    let entries = gaussian::<f64>(20_000, 3, 1);
+    let row = |row: ndarray::ArrayView1<'_, f64>| format!("{},{},{}\n", row[0], row[1], row[2]);
+    let text = "u,v,y\n".to_owned() + &entries.rows().into_iter().map(row).collect::<String>();
+    here.save_text("noise.csv", &text);
+    text
+}
+
+#[test]
+fn a_residual_from_one_pass_is_an_estimate_until_a_second_measures_it() {
+    let here = Sandbox::new();
+    let (text, options) = (noise(&here), "--target y --intercept --method solve");
+    let piped = here.pipe(&text, &format!("lstsq - {options} --json"));
+    assert_eq!(piped.object(0)["residual_is_estimate"], true);
+    let printed = here.pipe(&text, &format!("lstsq - {options}")).out;
+    assert!(printed.contains("(estimated)") && printed.contains("Residual norm about"));
+
+    let twice = here.json(&format!(
+        "lstsq noise.csv {options} --memory 100K --fitted f.npy"
+    ));
+    let residuals = here.load::<f64>("f.npy").column(1).pow2().sum().sqrt();
+    assert_eq!(
+        (&twice["passes"], &twice["residual_is_estimate"]),
+        (&2.into(), &false.into())
+    );
+    assert_each_near(&[number(&twice["residual_norm"])], &[residuals], 1e-12);
+    let least = here.json("lstsq noise.csv --target y --intercept");
+    assert!(number(&twice["r_squared"]) <= number(&least["r_squared"]));
+}
+
+#[test]
+fn a_table_that_is_rewritten_between_its_passes_is_refused() {
+    let here = Sandbox::new();
+    noise(&here);
+    let line = "lstsq noise.csv --target y --method solve --memory 100K --fitted f.csv";
+    let mut command = here.command(line);
+    let mut running = command
+        .stderr(std::process::Stdio::piped())
+        .spawn()
+        .unwrap();
+    while running.try_wait().unwrap().is_none() {
+        let file = std::fs::File::options()
+            .write(true)
+            .open(here.path("noise.csv"));
+        std::io::Write::write_all(&mut file.unwrap(), b"u").unwrap();
+        std::thread::sleep(std::time::Duration::from_micros(200));
+    }
+    let run = Run::from(running.wait_with_output().unwrap());
+    assert!(run.err.contains("changed or replaced"), "{}", run.err);
+    assert_eq!(here.names(), ["noise.csv"]);
+}
+
+#[test]
+fn a_constant_column_gives_r_squared_about_the_mean() {
+    let here = Sandbox::new();
+    here.save_text("t.csv", LINE);
+    let report = here.json("lstsq t.csv --target y");
+    assert_each_near(&[number(&report["r_squared"])], &[1.0 - 1.8 / 5.0], 1e-13);
+}

@@ -1,10 +1,13 @@
 //! How much memory a file may ask for.
 
+mod room;
 mod system;
 
 use ndarray::Array2;
 
-pub use self::system::{address_space_left, available_memory};
+pub use self::room::Room;
+use self::system::address_space_left;
+pub use self::system::available_memory;
 use crate::{Error, Result, Scalar};
 
 /// Any file may expand to this many bytes.

@@ -38,8 +38,30 @@ pub fn available_memory() -> Option<u64> {
 }
 
 /// What is left under `ulimit -v` and `ulimit -d`, which also count memory that is only reserved.
-pub fn address_space_left() -> Option<u64> {
-    address_space_in(&on_disk)
+pub(super) fn address_space_left() -> Option<u64> {
+    is_limited().then(|| address_space_in(&on_disk))?
+}
+
+/// It takes far less time than reading the system's files, which a small job would feel.
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+fn is_limited() -> bool {
+    [libc::RLIMIT_AS, libc::RLIMIT_DATA]
+        .into_iter()
+        .any(|resource| {
+            let mut limit = libc::rlimit {
+                rlim_cur: 0,
+                rlim_max: 0,
+            };
+            // SAFETY: the pointer is to a struct of the type that the call fills.
+            unsafe { libc::getrlimit(resource, &raw mut limit) };
+            limit.rlim_cur != libc::RLIM_INFINITY
+        })
+}
+
+#[cfg(not(target_os = "linux"))]
+fn is_limited() -> bool {
+    false
 }
 
 fn available_in(files: Files<'_>) -> Option<u64> {

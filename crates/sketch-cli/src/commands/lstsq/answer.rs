@@ -3,16 +3,15 @@
 use ndarray::Ix2;
 use serde_json::Value;
 use sketch_core::Scalar;
-use sketch_lsq::{Fit, Method, RidgePath};
+use sketch_lsq::Fit;
 
 use super::Lstsq;
 use super::files::{Fitted, Outputs};
-use super::ridge::Ridge;
 use crate::failure::Result;
 use crate::input::Facts;
 use crate::job::Job;
 use crate::report::{Report, json_columns};
-use crate::text::{counted, number, rough, short_table, shortened, significant};
+use crate::text::{counted, number, rough, short_table, shortened, significant, some_of};
 
 /// The summary shows the coefficients for this many right-hand sides.
 const MOST_TARGETS_SHOWN: usize = 5;
@@ -20,22 +19,14 @@ const MOST_TARGETS_SHOWN: usize = 5;
 pub(super) struct Answer<'a, T> {
     pub(super) options: &'a Lstsq,
     pub(super) fit: Fit<T, Ix2>,
-    /// From which its ridge was chosen.
-    path: Option<RidgePath<T, Ix2>>,
     pub(super) facts: Facts,
 }
 
 impl<'a, T: Scalar> Answer<'a, T> {
-    pub(super) fn new(
-        options: &'a Lstsq,
-        fit: Fit<T, Ix2>,
-        path: Option<RidgePath<T, Ix2>>,
-        facts: Facts,
-    ) -> Self {
+    pub(super) fn new(options: &'a Lstsq, fit: Fit<T, Ix2>, facts: Facts) -> Self {
         Self {
             options,
             fit,
-            path,
             facts,
         }
     }
@@ -60,8 +51,8 @@ impl<'a, T: Scalar> Answer<'a, T> {
             .report(&title, &self.fit.method().to_string(), seconds, job);
         self.add_fields(&mut report);
         self.show_coefficients(&mut report);
-        self.report_statistics(&mut report, job);
-        self.options.report_ridge(self.path.as_ref(), &mut report);
+        self.report_statistics(&mut report);
+        self.options.report_ridge(&self.fit, &mut report);
         self.summarise(&mut report);
         report.converged(self.fit.converged(), || self.miss());
         report.wrote(&self.options.output, "the coefficients");
@@ -98,6 +89,7 @@ impl<'a, T: Scalar> Answer<'a, T> {
         report.field("names", names.map(Value::from_iter));
         report.field("residual_norm", fit.residual_norm());
         report.field("residual_norms", fit.residual_norms());
+        report.field("residual_is_estimate", fit.is_residual_estimated());
         report.field("backward_error", fit.backward_error());
         report.field("excess_residual", fit.excess_residual());
         report.field("tolerance", fit.tolerance());
@@ -139,7 +131,10 @@ impl<'a, T: Scalar> Answer<'a, T> {
 
     fn summarise(&self, report: &mut Report) {
         let (fit, (measure, error)) = (&self.fit, self.error());
-        let residual = significant(fit.residual_norm(), if T::EPSILON > 1e-10 { 6 } else { 12 });
+        let residual = match fit.is_residual_estimated() {
+            true => format!("about {}", rough(fit.residual_norm())),
+            false => significant(fit.residual_norm(), if T::EPSILON > 1e-10 { 6 } else { 12 }),
+        };
         report.say(format!(
             "Residual norm {residual}, {measure} about {}",
             rough(error)
@@ -174,59 +169,12 @@ impl<'a, T: Scalar> Answer<'a, T> {
     }
 
     fn warn(&self, job: &Job<'_>) {
-        let (options, fit) = (self.options, &self.fit);
-        let reason = format!("the {} method does not use it here", fit.method());
-        let is_sketch_and_solve = fit.method() == Method::SketchAndSolve;
-        let is_sampled = is_sketch_and_solve && options.norm != 2.0;
-        let is_one_step = is_sketch_and_solve && !is_sampled;
-        let flags = [
-            (
-                "--sketch",
-                options.sketch.is_given() && fit.size().is_none(),
-            ),
-            ("--size", options.size.is_some() && fit.size().is_none()),
-            ("--sampling", options.sampling.is_some() && !is_sampled),
-            (
-                "--max-iterations",
-                options.max_iterations.is_some() && is_one_step,
-            ),
-            (
-                "--cutoff",
-                options.cutoff.is_some() && fit.method() == Method::Iterative,
-            ),
-        ];
-        job.ignore(&flags, &reason);
-        if options.method == super::Method::Solve && !is_sketch_and_solve {
-            job.warn("a sketch would be no smaller than the problem, so it was solved whole");
-        }
-        self.warn_of_coefficients(job);
-    }
-
-    fn warn_of_coefficients(&self, job: &Job<'_>) {
-        let (fit, unknowns) = (&self.fit, self.fit.solution().nrows());
-        // A ridge has one solution, however little it adds to the rank.
-        let rank = fit
-            .rank()
-            .filter(|&rank| rank < unknowns && self.options.ridge == Ridge::Fixed(0.0));
-        let which = match (fit.is_shortest(), self.options.intercept) {
-            (true, false) => "this is the shortest",
-            (true, true) => "this is the shortest, not counting the intercept",
-            (false, _) => "the shortest would lose the fit to rounding, so this is a longer one",
-        };
-        if let Some(rank) = rank {
-            job.warn(format!(
-                "the rank is {rank} but there are {unknowns} coefficients, so many solutions fit \
-                 equally well; {which}"
-            ));
-        } else if !fit.is_shortest() && fit.converged() {
-            job.warn("other coefficients may fit as well and be shorter, since columns of very different sizes depend on each other");
-        }
-        if fit.converged() && fit.coefficient_error() >= 1.0 {
-            job.warn(
-                "the columns are so nearly dependent that the coefficients may have no correct \
-                 digit, although the fitted values are sound; drop a redundant column, or give \
-                 --ridge or --cutoff",
-            );
+        for warning in self.fit.warnings() {
+            let names = Vec::from_iter(warning.coefficients().iter().map(|&row| self.name(row)));
+            job.warn(match names.is_empty() {
+                true => warning.with_flags(),
+                false => format!("{}: {}", warning.with_flags(), some_of(&names)),
+            });
         }
     }
 }

@@ -3,12 +3,11 @@
 use std::str::FromStr;
 
 use clap::ValueEnum;
-use ndarray::{Array2, Ix2};
-use sketch_core::{Operator, Scalar};
-use sketch_lsq::{LeastSquares, RidgePath, RidgeSearch};
+use ndarray::Ix2;
+use sketch_core::Scalar;
+use sketch_lsq::{Fit, LeastSquares, RidgePath};
 
 use super::Lstsq;
-use crate::failure::Result;
 use crate::report::{Report, json_columns};
 use crate::text::{name_of, rough};
 
@@ -16,15 +15,6 @@ use crate::text::{name_of, rough};
 pub(super) enum Ridge {
     Fixed(f64),
     Auto,
-}
-
-impl Ridge {
-    pub(super) fn fixed(self) -> Option<f64> {
-        match self {
-            Self::Fixed(ridge) => Some(ridge),
-            Self::Auto => None,
-        }
-    }
 }
 
 impl FromStr for Ridge {
@@ -50,34 +40,20 @@ pub(super) enum CrossValidation {
 }
 
 impl Lstsq {
-    /// The path from which `--ridge auto` picks.
-    pub(super) fn search<T: Scalar>(
-        &self,
-        solver: &LeastSquares<T>,
-        a: &dyn Operator<Elem = T>,
-        b: &Array2<T>,
-    ) -> Result<Option<RidgePath<T, Ix2>>> {
+    pub(super) fn with_ridge<T: Scalar>(&self, solver: LeastSquares<T>) -> LeastSquares<T> {
         let validation = match self.cross_validation.unwrap_or_default() {
             CrossValidation::LeaveOneOut => sketch_lsq::CrossValidation::LeaveOneOut,
             CrossValidation::Generalized => sketch_lsq::CrossValidation::Generalized,
         };
-        let search = || {
-            RidgeSearch::new(solver.clone())
-                .validation(validation)
-                .compute(a, b)
-        };
-        Ok((self.ridge == Ridge::Auto).then(search).transpose()?)
+        match self.ridge {
+            Ridge::Fixed(ridge) => solver.ridge(ridge),
+            Ridge::Auto => solver.auto_ridge(validation),
+        }
     }
 
-    pub(super) fn report_ridge<T: Scalar>(
-        &self,
-        path: Option<&RidgePath<T, Ix2>>,
-        report: &mut Report,
-    ) {
-        report.field(
-            "ridge",
-            path.map(RidgePath::best_ridge).or(self.ridge.fixed()),
-        );
+    pub(super) fn report_ridge<T: Scalar>(&self, fit: &Fit<T, Ix2>, report: &mut Report) {
+        let path = fit.ridge_path();
+        report.field("ridge", fit.ridge());
         report.field("ridges", path.map(RidgePath::ridges));
         report.field(
             "validation_errors",

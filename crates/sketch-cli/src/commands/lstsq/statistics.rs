@@ -4,10 +4,9 @@ use clap::ValueEnum;
 use ndarray::Ix2;
 use serde_json::Value;
 use sketch_core::Scalar;
-use sketch_lsq::{Inference, Method};
+use sketch_lsq::Inference;
 
 use super::answer::Answer;
-use crate::job::Job;
 use crate::report::{Report, json_columns};
 use crate::text::{counted, number, rough, short_table, shortened, significant, some_of};
 
@@ -65,16 +64,18 @@ impl<T: Scalar> Answer<'_, T> {
         })
     }
 
-    pub(super) fn report_statistics(&self, report: &mut Report, job: &Job<'_>) {
+    pub(super) fn report_statistics(&self, report: &mut Report) {
         let (r_squared, inference) = (self.fit.r_squared(), self.fit.inference());
         let shown = |&value: &f64| {
             if value.is_nan() {
                 "undefined".into()
+            } else if self.fit.is_residual_estimated() {
+                format!("{value:.3} (estimated)")
             } else {
                 format!("{value:.6}")
             }
         };
-        let about = match self.options.intercept {
+        let about = match self.fit.has_constant() {
             true => "the mean",
             false => "zero, since there is no intercept",
         };
@@ -105,7 +106,7 @@ impl<T: Scalar> Answer<'_, T> {
             "degrees_of_freedom",
             inference.map(Inference::degrees_of_freedom),
         );
-        report.field("undetermined", undetermined.clone());
+        report.field("undetermined", undetermined);
         let Some(inference) = inference else { return };
 
         let kind = match self.options.standard_errors {
@@ -114,19 +115,5 @@ impl<T: Scalar> Answer<'_, T> {
         };
         let freedom = counted(inference.degrees_of_freedom(), "degree", "degrees");
         report.say(format!("{kind} standard errors, with {freedom} of freedom"));
-        if inference.degrees_of_freedom() == 0 {
-            job.warn(
-                "there are no standard errors, since no more rows have any weight than the rank",
-            );
-        }
-        if let Some(names) = undetermined.filter(|names| !names.is_empty()) {
-            job.warn(format!(
-                "collinearity leaves these coefficients undetermined, so they have no standard error: {}",
-                some_of(&names)
-            ));
-        }
-        if self.fit.method() == Method::SketchAndSolve {
-            job.warn("the standard errors, t and p are those of the exact fit, from which a sketch's coefficients may be many standard errors away; leave out --method to get its coefficients too");
-        }
     }
 }
