@@ -7,9 +7,11 @@ use numpy::{Element, PyArray, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyOverflowError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use sketch_core::memory::Budget;
 use sketch_core::{Monitor, Result};
+use sketch_io::Room;
 
-use crate::pools;
+use crate::pools::{self, Pool};
 use crate::record::Record;
 use crate::supervisor::{Caller, Supervisor, outcome};
 
@@ -22,6 +24,7 @@ pub(crate) struct Arguments<'py> {
     supervisor: Supervisor,
     /// Of the inputs that have been read.
     entries: Cell<usize>,
+    bytes: Cell<usize>,
 }
 
 /// Lets a builder take an option only if the user gave it.
@@ -75,6 +78,7 @@ impl<'py> Arguments<'py> {
             dict,
             supervisor: Supervisor::new(),
             entries: Cell::new(0),
+            bytes: Cell::new(0),
         }
     }
 
@@ -116,9 +120,10 @@ impl<'py> Arguments<'py> {
         &self,
         name: &str,
     ) -> PyResult<ArrayView<'static, E, D>> {
-        // SAFETY: the dictionary holds the array, and a job holds the dictionary.
+        // SAFETY: the dictionary holds the array, and outlives the job.
         let view = unsafe { view(&self.get(name)?) }?;
         self.count(view.len());
+        self.count_bytes(view.len() * size_of::<E>());
         Ok(view)
     }
 
@@ -141,6 +146,15 @@ impl<'py> Arguments<'py> {
         self.entries.update(|sum| sum.saturating_add(entries));
     }
 
+    /// Adds to the size of the job's inputs, by which its memory is judged.
+    pub(crate) fn count_bytes(&self, bytes: usize) {
+        self.bytes.update(|sum| sum.saturating_add(bytes));
+    }
+
+    pub(crate) fn budget(&self) -> PyResult<Option<Budget>> {
+        Ok(self.optional("memory")?.map(Budget::new))
+    }
+
     pub(crate) fn monitor(&self) -> Monitor {
         self.supervisor.monitor()
     }
@@ -161,12 +175,22 @@ impl<'py> Arguments<'py> {
             .map(pools::checked_count)
             .transpose()?;
         let (py, bar) = (self.dict.py(), self.object("progress")?);
-        let record = match bar.is_none() && self.entries.get() < FEW_ENTRIES {
+        let (room, is_small) = (Room::now(true), self.entries.get() < FEW_ENTRIES);
+        let record = match bar.is_none() && is_small && room.is_none() {
             true => py.detach(|| sketch_dense::on_one_thread(|| outcome(Box::new(job)))),
             false => {
                 let threads = threads.unwrap_or_else(pools::get_num_threads);
-                self.supervisor
-                    .run(Box::new(job), &self.dict, threads, bar.as_ref())
+                let pool = match room {
+                    Some(_) => {
+                        Pool::within_limit(py, if is_small { 1 } else { threads }, self.bytes.get())
+                    }
+                    None => Pool::borrow(py, threads),
+                }?;
+                let record = self
+                    .supervisor
+                    .run(Box::new(job), &self.dict, &pool, bar.as_ref());
+                pool.give_back(py);
+                record
             }
         };
         record?.into_dict(py)

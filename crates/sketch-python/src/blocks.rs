@@ -1,10 +1,12 @@
 //! A matrix whose rows Python shows in blocks, and which may be one worker's share of a larger one.
 
+use std::sync::OnceLock;
+
 use ndarray::{ArrayView2, ArrayViewMut2};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 use sketch_core::{
-    BlockVisitor, Kind, Operator, Reducer, Result, RowShare, Storage, require, row_blocks,
+    BlockVisitor, Checksum, Kind, Operator, Reducer, Result, RowShare, Storage, require, row_blocks,
 };
 
 use crate::arguments::Arguments;
@@ -17,6 +19,8 @@ pub(crate) struct Blocks<T: 'static> {
     kind: Kind,
     /// None if each pass reads them anew.
     held: Option<Vec<Storage<'static, T>>>,
+    /// Of the first of those passes.
+    checksum: OnceLock<Checksum<T>>,
     place: Option<Place>,
     caller: Caller,
 }
@@ -38,13 +42,14 @@ impl<T: Entry> Blocks<T> {
     pub(crate) fn of(a: &Bound<'_, PyAny>, arguments: &Arguments<'_>) -> PyResult<Self> {
         let entries: Option<usize> = a.getattr("entries")?.extract()?;
         let held: Option<Vec<Bound<'_, PyAny>>> = a.getattr("held")?.extract()?;
-        // SAFETY: a frozen `a` holds the blocks, the arguments hold `a`, and a job holds the arguments.
+        // SAFETY: a frozen `a` holds the blocks, the arguments hold `a`, and those outlive the job.
         let held = held.map(|held| held.iter().map(|block| unsafe { storage(block) }).collect());
         let place: Option<_> = a.getattr("place")?.extract()?;
         Ok(Self {
             shape: a.getattr("shape")?.extract()?,
             kind: entries.map_or(Kind::Dense, |entries| Kind::Sparse { entries }),
             held: held.transpose()?,
+            checksum: OnceLock::new(),
             place: place.map(|(first_row, total_rows, position, count)| Place {
                 first_row,
                 total_rows,
@@ -102,13 +107,21 @@ impl<T: Entry> Operator for Blocks<T> {
             return held.iter().try_for_each(show);
         }
         let (mut next, mut index) = (self.request(0), 0);
+        let (mut checksum, mut summed) = (
+            Checksum::new(self.shape.1, self.checksum.get().is_none()),
+            0,
+        );
         while let Some((block, _owner)) = next.wait()? {
             // The calling thread reads it while the pool works on this one.
             index += 1;
             next = self.request(index);
             show(&block)?;
+            checksum.add(summed, &block)?;
+            summed += block.dim().0;
         }
-        Ok(())
+        let later = self.checksum.set(checksum).err();
+        let both = self.checksum.get().zip(later);
+        both.map_or(Ok(()), |(first, later)| first.require_same(&later))
     }
 
     fn share(&self) -> RowShare<'_> {

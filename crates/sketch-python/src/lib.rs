@@ -15,6 +15,7 @@ mod tasks;
 
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use sketch_core::memory::Budget;
 use sketch_core::{Complex32, Complex64};
 
 use crate::arguments::Arguments;
@@ -31,6 +32,13 @@ fn run<'py>(task: &str, code: char, arguments: Bound<'py, PyDict>) -> PyResult<B
     }
 }
 
+/// The bytes of a size such as `512M`, and those of them that are for a streamed matrix's blocks.
+#[pyfunction]
+fn budget(size: &str) -> Option<(u64, usize)> {
+    let budget: Budget = size.parse().ok()?;
+    Some((budget.bytes(), budget.for_blocks()))
+}
+
 #[pymodule]
 mod _sketchla {
     use pyo3::exceptions::PyValueError;
@@ -38,6 +46,7 @@ mod _sketchla {
 
     #[pymodule_export]
     use super::{
+        budget,
         compressed::{Compressed, compressed},
         pools::{get_num_threads, set_num_threads},
         run,

@@ -13,7 +13,7 @@ use crate::compressed::Compressed;
 use crate::supervisor::Caller;
 
 /// A scalar type that NumPy has too.
-pub(crate) trait Entry: Scalar<Real: Element> + Element {}
+pub(crate) trait Entry: Scalar<Real: Element, Double: Element> + Element {}
 
 impl Entry for f32 {}
 impl Entry for f64 {}
@@ -33,10 +33,19 @@ impl<T: Entry> Matrix<T> {
     pub(crate) fn of(arguments: &Arguments<'_>) -> PyResult<Self> {
         let a: Bound<'_, PyAny> = arguments.get("a")?;
         if a.is_instance_of::<PyUntypedArray>() || a.is_instance_of::<Compressed>() {
-            // SAFETY: the arguments hold the matrix, and a job holds the arguments.
+            // SAFETY: the arguments hold the matrix, and outlive the job.
             let storage = unsafe { storage(&a) }?;
             // A solver may make a dense factor of a matrix with few entries.
             arguments.count(storage.dim().0.saturating_mul(storage.dim().1));
+            arguments.count_bytes(
+                size_of::<T>()
+                    * match storage {
+                        Storage::Dense(dense) => dense.len(),
+                        Storage::Sparse(sparse) => {
+                            sparse.values().len() + sparse.dim().0 + sparse.dim().1
+                        }
+                    },
+            );
             return Ok(Self::Stored(storage));
         }
         Ok(match a.hasattr("read")? {

@@ -5,6 +5,7 @@ use numpy::{Element, IntoPyArray};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use sketch_core::{Concern, Warning};
 
 type Deferred = Box<dyn FnOnce(Python<'_>) -> PyResult<Py<PyAny>> + Send>;
 
@@ -45,6 +46,15 @@ impl Record {
             name,
             Array::from_iter(indices.iter().map(|&index| index as isize)),
         )
+    }
+
+    /// For each, whether it is about the rank, its sentence, and the coefficients that it speaks of.
+    pub(crate) fn warnings(self, warnings: &[Warning]) -> Self {
+        let parts = |it: &Warning| {
+            let is_of_rank = it.concern() == Concern::Rank;
+            (is_of_rank, it.to_string(), it.coefficients().to_vec())
+        };
+        self.value("warnings", Vec::from_iter(warnings.iter().map(parts)))
     }
 
     pub(crate) fn into_dict(self, py: Python<'_>) -> PyResult<Bound<'_, PyDict>> {

@@ -6,7 +6,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
@@ -14,21 +14,18 @@ use pyo3::types::PyDict;
 use sketch_core::{Error, Monitor, Progress, Result};
 
 use crate::errors::exception;
-use crate::pools;
+use crate::pools::Pool;
 use crate::record::Record;
 
 /// Between looks at the signals and the progress.
 const TICK: Duration = Duration::from_millis(50);
-/// A cancelled job stops after its present step. If that takes longer, it is left to end by itself.
-const GRACE: Duration = Duration::from_millis(300);
 
 pub(crate) type Job = Box<dyn FnOnce() -> Result<Record> + Send>;
 type Request = Box<dyn FnOnce(&Bound<'_, PyDict>) + Send>;
 
 enum Message {
     Request(Request),
-    /// With the arguments, which kept the job's arrays alive.
-    Done(PyResult<Record>, Py<PyDict>),
+    Done(PyResult<Record>),
 }
 
 #[derive(Default)]
@@ -58,7 +55,7 @@ impl Caller {
         request: impl FnOnce(&Bound<'_, PyDict>) -> PyResult<R> + Send + 'static,
     ) -> Pending<R> {
         let (reply, answer) = channel();
-        // If the caller has left, the request is dropped, and `reply` with it.
+        // If the job is cancelled, the request is dropped, and `reply` with it.
         let _ = self.0.send(Message::Request(Box::new(move |arguments| {
             drop(reply.send(request(arguments)))
         })));
@@ -98,27 +95,19 @@ impl Supervisor {
         })
     }
 
+    /// It never returns before the job has ended, since the caller may then free what the job reads.
     pub(crate) fn run(
         &self,
         job: Job,
         arguments: &Bound<'_, PyDict>,
-        threads: usize,
+        pool: &Pool,
         bar: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<Record> {
-        let py = arguments.py();
-        let (pool, sender, owner) = (
-            pools::borrow(py, threads)?,
-            self.sender.clone(),
-            arguments.clone().unbind(),
-        );
-        pool.spawn(move || drop(sender.send(Message::Done(outcome(job), owner))));
+        let (py, sender) = (arguments.py(), self.sender.clone());
+        pool.spawn(move || drop(sender.send(Message::Done(outcome(job)))));
         loop {
             match self.next(py, TICK) {
-                Some(Message::Done(outcome, owner)) => {
-                    owner.drop_ref(py);
-                    pools::give_back(py, pool);
-                    return self.show(bar).and(outcome);
-                }
+                Some(Message::Done(outcome)) => return self.show(bar).and(outcome),
                 Some(Message::Request(request)) => request(arguments),
                 None => {}
             }
@@ -146,12 +135,10 @@ impl Supervisor {
         })
     }
 
+    /// The job stops after its present step, or at its next request.
     fn cancel(&self, py: Python<'_>) {
         self.status.is_cancelled.store(true, Ordering::Relaxed);
-        let end = Instant::now() + GRACE;
-        while let Some(Message::Request(_)) =
-            self.next(py, end.saturating_duration_since(Instant::now()))
-        {}
+        while !matches!(self.next(py, TICK), Some(Message::Done(_))) {}
     }
 }
 

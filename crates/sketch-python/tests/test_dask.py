@@ -2,13 +2,13 @@
 
 import os
 import pickle
-import signal
 import threading
 import time
 
 import dask
 import dask.array as da
 import numpy as np
+import psutil
 import pytest
 from distributed import Client, LocalCluster, wait
 from scipy import sparse
@@ -177,7 +177,7 @@ def within_two_minutes(work):
 
 
 def kill_a_worker(client):
-    os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
+    psutil.Process(min(client.run(os.getpid).values())).kill()
 
 
 @pytest.mark.parametrize(("step", "memory"), [("_submit", None), ("_fetched", None), ("_submit", "100K")])
@@ -235,3 +235,30 @@ def test_chunks_that_were_lost_before_the_solve_are_made_again(client, counts):
         time.sleep(0.05)
     top = within_two_minutes(lambda: sketchla.svd(a, 3))
     np.testing.assert_allclose(top.s, np.linalg.svdvals(np.sqrt(counts))[:3], rtol=1e-3)
+
+
+def test_a_client_that_is_not_the_default_does_the_work(cluster, counts):
+    with Client(cluster, set_as_default=False) as other:
+        other.wait_for_workers(2)
+        top = sketchla.svd(other.persist(da.from_array(counts, (400, -1)) + 0), 3)
+        np.testing.assert_allclose(other.compute(top.u).result() * top.s, counts @ top.vh.T, atol=1e-10)
+
+
+def test_a_cluster_that_scales_itself_keeps_its_workers_during_a_solve(counts, monkeypatch):
+    serve = _cluster._Solve._next_of_all
+
+    def slowly(solve):
+        time.sleep(0.3)
+        return serve(solve)
+
+    monkeypatch.setattr(_cluster._Solve, "_next_of_all", slowly)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as own, Client(own) as client:
+        a = dealt(client, counts[:, :9], 400)
+        own.adapt(minimum=1, maximum=2, interval="200ms", wait_count=5)
+        top = within_two_minutes(lambda: sketchla.svd(a, 3))
+        np.testing.assert_allclose(top.s, np.linalg.svdvals(counts[:, :9])[:3], rtol=1e-3)
+        deadline = time.monotonic() + 60
+        while len(client.nthreads()) > 1:
+            assert time.monotonic() < deadline, "the workers are still held"
+            time.sleep(0.1)

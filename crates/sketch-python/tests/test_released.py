@@ -88,7 +88,7 @@ def test_released_choices_are_accepted(version):
     for name, arguments in calls(**inputs()).items():
         for parameter, choices in released.get(f"sketchla.{name}", {}).get("choices", {}).items():
             for choice in choices:
-                with warnings.catch_warnings(action="ignore", category=sketchla.ConvergenceWarning):
+                with warnings.catch_warnings(action="ignore", category=UserWarning):
                     try:
                         getattr(sketchla, name)(*arguments, **{parameter: choice})
                     except (TypeError, ValueError) as error:
@@ -120,7 +120,7 @@ def test_released_pickles_open_whole_and_answer_as_they_did(version):
 @pytest.mark.parametrize("version", RELEASES)
 def test_each_released_kind_has_a_pickle(version):
     names = [path.removeprefix("sketchla.").removeprefix("sklearn.") for path in released_interface(version)]
-    kinds = {name.split()[0] for name in names if " is a " in name} - {"ConvergenceWarning"}
+    kinds = {name.split()[0] for name in names if " is a " in name and "Warning" not in name}
     assert kinds == {type(stored).__name__ for stored, _ in released_objects(version)[1]}
 
 

@@ -1,5 +1,7 @@
 """sketchla.scanpy.pca against scanpy's own."""
 
+from types import SimpleNamespace
+
 import anndata
 import dask.array as da
 import matplotlib
@@ -101,3 +103,51 @@ def test_scanpy_goes_on_from_the_result(counts, tmp_path, place):
     assert len(sc.pl.pca(adata, annotate_var_explained=True, show=False).collections[0].get_offsets()) == 1500
     adata.write_h5ad(tmp_path / "done.h5ad")
     assert anndata.read_h5ad(tmp_path / "done.h5ad").uns["pca"]["params"]["scale"]
+
+
+@pytest.mark.parametrize("place", PLACES)
+def test_clipping_and_new_cells(counts, tmp_path, place):
+    ours, theirs = PLACES[place](counts, tmp_path), cells(counts.copy())
+    sc.pp.scale(theirs, max_value=2)
+    sc.pp.pca(theirs, 5)
+    sketchla.scanpy.pca(ours, 5, scale=True, max_value=2, vector_tol=1e-7, memory="400K")
+    assert_same(ours, theirs)
+    np.testing.assert_allclose(ours.var[["mean", "std"]], theirs.var[["mean", "std"]])
+
+    anndata.AnnData(uns=ours.uns).write_h5ad(tmp_path / "atlas.h5ad")
+    (tmp_path / "new").mkdir()
+    new = PLACES[place](counts[:90, ::-1].copy(), tmp_path / "new")
+    new.var_names = new.var_names[::-1]
+    scores = sketchla.scanpy.project(new, anndata.read_h5ad(tmp_path / "atlas.h5ad"))
+    np.testing.assert_allclose(scores, theirs.obsm["X_pca"][:90], atol=1e-4, strict=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"scale": True}, {"zero_center": False, "mask_var": None}])
+def test_the_fitted_cells_project_onto_their_scores_and_a_missing_gene_is_named(counts, options):
+    adata = cells(counts)
+    sketchla.scanpy.pca(adata, 3, **options)
+    np.testing.assert_allclose(sketchla.scanpy.project(adata, adata), adata.obsm["X_pca"], atol=1e-5)
+    with pytest.raises(ValueError, match="lack genes .*'149'"):
+        sketchla.scanpy.project(adata[:, :149], adata)
+
+
+def test_the_arguments_of_newer_scanpy(counts, monkeypatch):
+    adata, expected = cells(counts), sketchla.scanpy.pca(counts[:, :20], 4)
+    monkeypatch.setattr(sc, "settings", SimpleNamespace(N_PCS=4))
+    adata.var["first"], adata.obsm["few"] = np.arange(150) < 20, counts[:, :20]
+    found = sketchla.scanpy.pca(adata, mask="var.first", rng=np.random.default_rng(1), out=True)
+    np.testing.assert_allclose(found.embedding, expected, atol=1e-5)
+    assert found.loadings.shape == (150, 4) and not adata.uns
+    sketchla.scanpy.pca(adata, obsm="few")
+    np.testing.assert_allclose(adata.obsm["X_pca"], expected, atol=1e-5)
+    assert adata.uns["pca"]["components"].shape == (20, 4) and not adata.varm
+
+
+def test_accessors_say_where_to_read_and_write(counts):
+    a = pytest.importorskip("anndata.acc").A
+    adata = cells(counts)
+    adata.layers["twice"] = 2 * counts
+    sketchla.scanpy.pca(adata, 2, use="layers.twice", mask=a.var["highly_variable"], out=a.obsm["mine"])
+    sketchla.scanpy.pca(adata, 2, use=a.X, out={"embedding": "obsm.X_pca"})
+    np.testing.assert_allclose(adata.obsm["mine"], 2 * adata.obsm["X_pca"], atol=1e-4)
+    assert list(adata.varm) == ["mine"] and set(adata.uns) == {"mine", "pca"}

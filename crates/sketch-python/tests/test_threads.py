@@ -112,3 +112,49 @@ def test_a_misspelt_instruction_set_is_refused_on_import(script):
     assert script("print(sketchla.svd(np.diag([2, 1]), 1).rank)", env=os.environ | {"SKETCH_SIMD": "scalar"})
     with pytest.raises(AssertionError, match="ValueError: SKETCH_SIMD must be"):
         script("", env=os.environ | {"SKETCH_SIMD": "avx"})
+
+
+@posix
+def test_an_interrupted_job_has_let_go_of_its_input(script):
+    code = """
+        import mmap, os, signal, threading, time
+        memory = mmap.mmap(-1, 8 * 6000 * 1500)
+        a = np.frombuffer(memory).reshape(6000, 1500)
+        a[:] = np.random.default_rng(0).normal(size=a.shape)
+        threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
+        try:
+            while True:
+                sketchla.lstsq(a, a[:, 0], method="direct", threads=1)
+        except KeyboardInterrupt:
+            pass
+        del a
+        # This fails if anything still refers to it.
+        memory.close()
+        time.sleep(0.3)
+        print("closed")
+    """
+    assert script(code) == ["closed"]
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/self/status"), reason="it reads /proc")
+@pytest.mark.parametrize("megabytes", [30, 150, 300, 450, 1500])
+def test_a_tight_address_space_gives_fewer_threads_or_an_error(script, megabytes):
+    code = f"""
+        import resource, warnings
+        a = np.random.default_rng(0).normal(size=(8000, 300))
+        used = 1024 * int(open("/proc/self/status").read().split("VmSize:")[1].split()[0])
+        resource.setrlimit(resource.RLIMIT_AS, (used + ({megabytes} << 20), resource.RLIM_INFINITY))
+        warnings.simplefilter("error", RuntimeWarning)
+        try:
+            sketchla.svd(a, 5, threads=64)
+        except (MemoryError, RuntimeWarning) as error:
+            assert "ulimit" in str(error)
+        warnings.simplefilter("ignore")
+        for solve in (sketchla.pca, sketchla.cur, lambda a, _, **it: sketchla.lstsq(a, a[:, 0], **it)):
+            try:
+                print(bool(solve(a, 5, threads=8)))
+            except MemoryError:
+                print(False)
+    """
+    outcomes = script(code)
+    assert len(outcomes) == 3 and {30: ["False"] * 3, 1500: ["True"] * 3}.get(megabytes, outcomes) == outcomes

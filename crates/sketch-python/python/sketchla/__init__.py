@@ -1,7 +1,7 @@
 """Fast least squares, truncated SVD and PCA, each with an estimate of its error.
 
-A matrix is a NumPy array, a SciPy sparse array or ``LinearOperator``, or anything that
-``numpy.asarray`` takes. It may also stay where it is: in an h5py or zarr array, one of anndata's backed
+A matrix is a NumPy array, a SciPy sparse array or ``LinearOperator``, a frame of pandas, Polars, Arrow or
+Dask, or anything that ``numpy.asarray`` takes. It may also stay where it is: in an h5py or zarr array, one of anndata's backed
 matrices, a Dask array or `RowBlocks`. The estimators for scikit-learn are in `sketchla.sklearn`, and
 scanpy's PCA in `sketchla.scanpy`.
 
@@ -36,7 +36,7 @@ from ._estimates import DiagonalEstimate, TraceEstimate, diagonal, trace
 from ._least_squares import Fit, RidgePath, lstsq, ridge_path
 from ._lord import LowRankPlusDiagonal, lord
 from ._pca import PrincipalComponents, pca
-from ._results import ConvergenceWarning, Result
+from ._results import Result
 from ._skeleton import CurFactors, InterpolativeFactors, cur, interpolative
 from ._sketches import (
     Composed,
@@ -61,6 +61,7 @@ from ._sketchla import VERSION as _VERSION
 from ._svd import Svd, svd
 from ._theory import Prediction, plan, predict_error
 from ._threads import get_num_threads, set_num_threads
+from ._warnings import ConvergenceWarning, DataWarning, RankWarning
 
 __version__: str = _VERSION
 
@@ -70,6 +71,7 @@ __all__ = [
     "ConvergenceWarning",
     "CountSketch",
     "CurFactors",
+    "DataWarning",
     "DiagonalEstimate",
     "Eigenpairs",
     "Explicit",
@@ -82,6 +84,7 @@ __all__ = [
     "Prediction",
     "PrincipalComponents",
     "Rademacher",
+    "RankWarning",
     "Result",
     "RidgePath",
     "RowBlocks",

@@ -89,5 +89,5 @@ def balance(
         seed=seed,
         threads=threads,
     )
-    drawn = Sketch(found.pop("sketch"), len(found["matrix"]), operand.shape[0], seed, operand.dtype)
+    drawn = Sketch(found.pop("sketch"), len(found["matrix"]), operand.values.shape[0], seed, operand.dtype)
     return Balanced(sketch=drawn, **found)

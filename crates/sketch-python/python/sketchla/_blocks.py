@@ -2,45 +2,48 @@
 
 import itertools
 import operator
-import re
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from ._inputs import Array, DType, MatrixLike, Stored, as_scipy, checked_sparse, dense, with_field
-from ._sketchla import Compressed
+from ._inputs import Array, DType, MatrixLike, Stored, as_scipy, checked_sparse, with_field
+from ._intake import dense
+from ._sketchla import Compressed, budget
 
 Memory: TypeAlias = int | str | None
 
 _DEFAULT_MEMORY = 1 << 30
-# Four blocks are alive at a time, with their copies, and the solver gets the other half.
-_BLOCKS_IN_MEMORY = 8
+# Two blocks are alive at a time, with their copies.
+_BLOCKS_ALIVE = 4
 # Larger blocks are no faster, and delay the start of each pass.
 _USEFUL_BLOCK_BYTES = 32 << 20
 
 
+def _budget(memory: Memory) -> tuple[int, int]:
+    if (found := budget(str(_DEFAULT_MEMORY if memory is None else memory))) is None:
+        raise ValueError(f"memory must be a number of bytes, or a size such as '512M', but it is {memory!r}")
+    return found
+
+
 def memory_bytes(memory: Memory) -> int:
     """Return the bytes of a size such as ``"512M"`` or ``"1.5GiB"``, in powers of 1024."""
-    if memory is None:
-        return _DEFAULT_MEMORY
-    size = re.fullmatch(r"\s*(\d+\.?\d*(?:e\+?\d+)?)\s*([kmgt]?)(?:i?b)?\s*", str(memory).lower())
-    if size is None or float(size[1]) == 0:
-        raise ValueError(f"memory must be a number of bytes, or a size such as '512M', but it is {memory!r}")
-    return max(int(min(float(size[1]) * 1024 ** " kmgt".index(size[2] or " "), 2**62)), 1)
+    return _budget(memory)[0]
 
 
-def solver_bytes(memory: Memory) -> int:
-    """Return the part of `memory` for a solver's own matrices, or for a matrix that is read only once."""
+def held_bytes(memory: Memory) -> int:
+    """Return the most that a matrix may take to be read only once. Joining its blocks takes as much again."""
     return memory_bytes(memory) // 2
 
 
 def block_bytes(memory: Memory) -> int:
     """Return the most that a block should take."""
-    return memory_bytes(memory) // _BLOCKS_IN_MEMORY
+    return _budget(memory)[1] // _BLOCKS_ALIVE
 
 
 class RowBlocks:
@@ -53,6 +56,7 @@ class RowBlocks:
     blocks : callable
         Each call starts a pass. It returns an iterable of the same rows in the same order, in blocks of any
         height, dense or sparse. A block must not be changed later, since the next is read while it is in use.
+        A pass that differs from the first by more than rounding is an error.
     shape : (int, int)
         Of the whole matrix.
     dtype : dtype
@@ -114,23 +118,37 @@ def sliced(a: Any, memory: Memory) -> RowBlocks:
         starts = np.searchsorted(a.group["indptr"][:rows], np.arange(0, entries, max(most // each, 1)))
     else:
         row_bytes = max(columns * max(a.dtype.itemsize, 4), 1)
-        height, stored = max(most // row_bytes, 1), (getattr(a, "chunks", None) or (1,))[0]
+        height, stored = max(most // row_bytes, 1), _chunk_height(a)
         # A chunk of the file is unpacked whole, so no two blocks should share one.
-        if isinstance(stored, int) and stored * row_bytes <= block_bytes(memory):
+        if stored * row_bytes <= block_bytes(memory):
             height = max(height // stored, 1) * stored
         starts = np.arange(0, rows, height)
     edges = np.union1d(starts, [0, rows]).tolist()
     return RowBlocks(lambda: (a[start:end] for start, end in itertools.pairwise(edges)), a.shape, a.dtype)
 
 
+def _chunk_height(a: Any) -> int:
+    """Return the rows in each chunk of a file, or 1 if it has none or they are uneven."""
+    try:
+        height = a.chunks[0]
+    except (AttributeError, LookupError, NotImplementedError, TypeError):
+        return 1
+    return int(height) if isinstance(height, Integral) else 1
+
+
 def _require_small_csc(size: int, memory: Memory) -> None:
-    if size > solver_bytes(memory):
+    if size > held_bytes(memory):
         raise ValueError(
             "a backed CSC matrix cannot be read by rows. To read it whole, give "
             f"memory='{-(-2 * size >> 20)}M' or more. Or convert it once: adata.X = adata.X.tocsr() if it fits, "
-            "and else write anndata.experimental.read_elem_lazy(x.group).rechunk((100_000, -1))"
+            f"and else write anndata.experimental.{_lazy_reader()}(x.group).rechunk((100_000, -1))"
             ".map_blocks(scipy.sparse.csr_matrix) with anndata.io.write_elem"
         )
+
+
+def _lazy_reader() -> str:
+    is_new = hasattr(sys.modules.get("anndata.experimental"), "read_elem_lazy")
+    return "read_elem_lazy" if is_new else "read_elem_as_dask"
 
 
 def stored_bytes(block: Any) -> int:
@@ -201,7 +219,7 @@ def from_blocks(source: RowBlocks, dtype: DType, memory: Memory, columns: Array 
         passes.ahead.append(block)
         rows, size = rows + block.shape[0], size + stored_bytes(block)
         entries += len(block.data) if isinstance(block, Compressed) else 0
-        if rows < shape[0] and size * shape[0] > solver_bytes(memory) * rows:
+        if rows < shape[0] and size * shape[0] > held_bytes(memory) * rows:
             return Blocks(shape, dtype, entries * shape[0] // rows if passes.is_sparse else None, passes.read)
     if len(passes.ahead) < 2:
         return passes.ahead[0] if passes.ahead else np.empty(shape, dtype)

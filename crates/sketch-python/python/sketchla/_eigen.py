@@ -7,12 +7,13 @@ from typing import Any
 from ._calls import call
 from ._inputs import Array, MatrixLike
 from ._operands import matrix
-from ._results import Result, warn_of_values
+from ._results import OfColumns
 from ._sketches import Family
+from ._warnings import warn_of_values
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class Eigenpairs(Result):
+class Eigenpairs(OfColumns):
     """The result of `eigh` and `nystrom`. It unpacks as ``eigenvalues, eigenvectors``.
 
     Attributes
@@ -36,7 +37,7 @@ class Eigenpairs(Result):
 
 def _eigenpairs(task: str, a: Any, progress: bool, **options: Any) -> Eigenpairs:
     operand = matrix(a, hermitian=True)
-    pairs = Eigenpairs(**call(task, operand.dtype, progress, a=operand, **options))
+    pairs = Eigenpairs(names=operand.names, **call(task, operand.dtype, progress, a=operand, **options))
     if not pairs.converged:
         warn_of_values(pairs.value_error)
     return pairs

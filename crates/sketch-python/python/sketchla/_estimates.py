@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 from ._calls import call
 from ._inputs import Array, MatrixLike
 from ._operands import matrix
-from ._results import Result
+from ._results import OfColumns, Result
 
 Scheme: TypeAlias = Literal["exchangeable", "deflated", "hutchinson"]
 
@@ -21,7 +21,7 @@ class TraceEstimate(Result):
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class DiagonalEstimate(Result):
+class DiagonalEstimate(OfColumns):
     """The result of `diagonal`, with the products that it took."""
 
     values: Array
@@ -96,6 +96,7 @@ def diagonal(
     """
     operand = matrix(a, hermitian=hermitian)
     return DiagonalEstimate(
+        names=operand.names,
         **call(
             "diagonal",
             operand.dtype,
@@ -106,5 +107,5 @@ def diagonal(
             method=method,
             seed=seed,
             threads=threads,
-        )
+        ),
     )

@@ -1,5 +1,6 @@
 """The user's matrices in the forms that the native half borrows."""
 
+import sys
 from numbers import Integral
 from typing import Any, Protocol, TypeAlias
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from ._sketchla import Compressed, compressed
+from ._warnings import DataWarning, warn
 
 
 class Shaped(Protocol):
@@ -42,50 +44,57 @@ def with_field(dtype: DType, other: DType) -> DType:
     return np.promote_types(dtype, C64) if other.kind == "c" else dtype
 
 
-def dense(values: Any, name: str) -> Array:
-    """Return an array that can be borrowed: `values` itself if possible."""
+def is_dask(a: Any) -> bool:
+    """Whether `a` is a Dask array, without importing Dask."""
+    return "dask.array" in sys.modules and isinstance(a, sys.modules["dask.array"].Array)
+
+
+def computed(a: Any) -> Any:
+    """Return the entries of a Dask array, and anything else as it is."""
+    if not is_dask(a):
+        return a
+    from ._dask import on_its_cluster
+
+    with on_its_cluster(a):
+        return a.compute()
+
+
+def unmasked(values: Any, name: str) -> Any:
+    """Return the entries of a masked array that hides none, and anything else as it is."""
+    if not isinstance(values, np.ma.MaskedArray):
+        return values
+    if np.ma.getmaskarray(values).any():
+        raise TypeError(f"{name} is a masked array; fill it, or drop the rows that are masked")
+    return values.data
+
+
+def as_dense(values: Any, name: str, names: list[Any] | None = None) -> Array:
+    """Return an array that can be borrowed: `values` itself if possible. Its columns have these names."""
     if type(values) is not np.ndarray:
-        if isinstance(values, np.ma.MaskedArray):
-            raise TypeError(f"{name} is a masked array; fill it, or drop the rows that are masked")
-        values = _of_frame(values, name) if hasattr(values, "columns") else values
-        values = np.asarray(values.toarray() if sparse.issparse(values) else values)
+        values = computed(values)
+        values = values.toarray() if sparse.issparse(values) else np.asanyarray(values)
+        values = np.asarray(unmasked(values, name))
     array: Array = values
     dtype, flags = working_type(array.dtype, name), array.flags
     is_in_step = flags.forc or all(stride % array.itemsize == 0 for stride in array.strides)
     if array.dtype == dtype and flags.aligned and is_in_step:
         return array
+    return as_numbers(array, name, names) if array.dtype.kind == "O" else array.astype(dtype)
+
+
+def as_numbers(objects: Array, name: str, names: list[Any] | None) -> Array:
+    """Return an array of objects in ``float64``. Text that reads as numbers, such as codes, gets a warning."""
+    columns = objects.T if objects.ndim == 2 else objects.reshape(1, -1)
+    has_text = [any(issubclass(kind, str | bytes) for kind in set(map(type, it))) for it in columns]
+    texts = [label for label, it in zip(names or range(len(columns)), has_text, strict=True) if it]
+    where = f" in its columns {texts}" if texts and objects.ndim == 2 else ""
     try:
-        return array.astype(dtype)
+        numbers = objects.astype(F64)
     except (TypeError, ValueError) as error:
-        raise type(error)(f"{name} must hold numbers: {error}") from None
-
-
-def _of_frame(frame: Any, name: str) -> Any:
-    """Refuse dates and text, which NumPy would turn into numbers, and make no object of each entry."""
-    is_pandas = hasattr(frame, "iloc")
-    if not is_pandas and not hasattr(frame, "dtypes"):
-        return frame
-
-    def is_number(dtype: Any) -> bool:
-        if is_pandas:
-            return dtype.kind in "fiubc" or dtype == np.dtype(object)
-        return not hasattr(dtype, "is_numeric") or dtype.is_numeric() or str(dtype) == "Boolean"
-
-    types = list(frame.dtypes)
-    if others := [column for column, it in zip(frame.columns, types, strict=True) if not is_number(it)]:
-        raise TypeError(f"{name} must hold numbers, but its columns {others} do not")
-    if not is_pandas or all(isinstance(it, np.dtype) and it.kind in "fc" for it in types):
-        return frame
-    common = np.result_type(*(working_type(getattr(it, "numpy_dtype", it), name) for it in types))
-    try:
-        return frame.to_numpy(common, na_value=np.nan)
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"{name} must hold numbers: {error}") from None
-
-
-def reals(values: Any, name: str) -> Array:
-    """Return a vector of ``float64``."""
-    return as_reals(dense(values, name), name)
+        raise type(error)(f"{name} must hold numbers{where}: {error}") from None
+    if texts:
+        warn(f"{name} has text{where}, which was read as numbers; codes should be categories", DataWarning)
+    return numbers
 
 
 def as_reals(vector: Array, name: str) -> Array:
@@ -122,7 +131,7 @@ class Callbacks:
                 raise
         else:
             found = self.operator.matmat(block)
-        result, shape = dense(found, "the operator's product"), (self.shape[is_adjoint], block.shape[1])
+        result, shape = as_dense(found, "the operator's product"), (self.shape[is_adjoint], block.shape[1])
         if result.shape != shape:
             raise ValueError(f"the operator's product must have the shape {shape}, but it has {result.shape}")
         if with_field(self.dtype, result.dtype) != self.dtype:

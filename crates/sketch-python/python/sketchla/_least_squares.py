@@ -6,26 +6,32 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._blocks import Memory, solver_bytes
-from ._calls import call
-from ._inputs import Array, MatrixLike, as_columns, as_reals, dense, reals
-from ._operands import Matrix, along_rows, by_rows, matrix
-from ._results import Result, warn_of_miss
+from ._blocks import Memory, memory_bytes
+from ._calls import call, coefficient_names
+from ._inputs import Array, MatrixLike, as_columns, as_reals
+from ._intake import Table, dense, reals, take, warn_of_unlike_indexes
+from ._operands import along_rows, by_rows, matrix
+from ._results import OfColumns, Result
 from ._sketches import Family
+from ._warnings import warn_of_miss
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class Fit(Result):
+class Fit(OfColumns):
     """The result of `lstsq`.
 
     Attributes
     ----------
     x : ndarray
         The coefficients, without the intercept; a column for each right-hand side if ``b`` is a matrix.
+    names : list or None
+        One for each row of `x`, if ``a`` was a frame.
     intercept : scalar or ndarray
         Zero if none was fitted.
     residual_norm : float
         In the norm that was minimised, over all right-hand sides. It is not squared.
+    residual_is_estimate : bool
+        Whether that and `r_squared` are estimates, as they are if "solve" read the matrix only once.
     backward_error : float
         An estimate of the least relative change of ``a`` for which `x` is exact.
     rank : int or None
@@ -37,9 +43,11 @@ class Fit(Result):
     excess_residual : float or None
         For sketch-and-solve and other norms: by what share the residual may be above the least.
     r_squared : float or ndarray
-        About the mean with an intercept, and else about zero.
+        About the mean if there is an intercept or a constant column, and else about zero.
     standard_errors, t_values, p_values : ndarray or None
         If asked for. Unlike `x` they start with the intercept's, if one was fitted.
+    undetermined : list or None
+        With standard errors, the coefficients that the data do not fix: their names, or their places in `x`.
     ridge, tol, method, iterations, passes
         How it was found.
     """
@@ -62,38 +70,46 @@ class Fit(Result):
     standard_errors: Array | None = field(default=None, repr=False)
     t_values: Array | None = field(default=None, repr=False)
     p_values: Array | None = field(default=None, repr=False)
+    undetermined: list[Any] | None = field(default=None, repr=False)
+    residual_is_estimate: bool = field(default=False, repr=False)
 
     def predict(self, a: MatrixLike, *, threads: int | None = None) -> Array:
-        """Return ``a @ x + intercept``."""
-        return predict(a, self.x, self.intercept, threads)
+        """Return ``a @ x + intercept``. The columns of a frame are matched by name."""
+        return predict(a, self.x, self.intercept, threads, self.names)
 
 
-def predict(a: Any, x: Array, intercept: Any, threads: int | None = None) -> Array:
+def predict(
+    a: Any, x: Array, intercept: Any, threads: int | None = None, names: list[Any] | None = None
+) -> Array:
     """Return ``a @ x + intercept``."""
     x = dense(x, "x")
 
-    def apply(rows: Matrix) -> Array:
+    def apply(rows: Table) -> Array:
         slopes = as_columns(x, "x", rows.dtype)
         intercepts = np.broadcast_to(np.asarray(intercept, rows.dtype), slopes.shape[1:])
         found = call("predict", rows.dtype, a=rows, x=slopes, intercept=intercepts, threads=threads)
         result: Array = found["result"]
         return result[:, 0] if x.ndim == 1 else result
 
-    predictions: Array = by_rows(a, x.dtype, apply)
+    predictions: Array = by_rows(a, x.dtype, apply, names)
     return predictions
 
 
-def _problem(
-    a: Any, b: Array, weights: Any, may_shift: bool, memory: Memory
-) -> tuple[Matrix, Array, Array | None, Any]:
-    """Return the three inputs for the native half, and any shift that was taken off `b`."""
-    weights = None if weights is None else as_reals(along_rows(weights, "weights", a), "weights")
-    a, shift = matrix(a, field=b.dtype, memory=memory), None
-    # An offset would use up the digits of the narrower type.
-    if may_shift and b.size and b.ndim and np.promote_types(a.dtype, b.dtype) != a.dtype:
-        shift = np.nan_to_num(np.asarray(b.mean(axis=0)), posinf=0, neginf=0)
-        b = b - shift
-    return a, as_columns(b, "b", a.dtype), weights, shift
+def _problem(a: Any, b: Any, weights: Any, memory: Memory) -> tuple[dict[str, Any], bool]:
+    """Return the arguments for the native half, and whether `b` is a vector."""
+    a = take(a)
+    b = along_rows(b, "b", a.values)
+    weights = None if weights is None else along_rows(weights, "weights", a.values)
+    warn_of_unlike_indexes(a=a, b=b, weights=weights)
+    a = matrix(a, field=b.dtype, memory=memory)
+    targets = as_columns(b.values, "b", np.promote_types(a.dtype, b.dtype))
+    arguments = {
+        "a": a,
+        "b": Table(targets, b.names),
+        "weights": None if weights is None else as_reals(weights.values, "weights"),
+        "memory": None if memory is None else memory_bytes(memory),
+    }
+    return arguments, b.values.ndim == 1
 
 
 def lstsq(
@@ -156,6 +172,10 @@ def lstsq(
     -----
     ConvergenceWarning
         If the tolerance is missed.
+    RankWarning
+        If columns are dependent, or so nearly that the coefficients may have no correct digit.
+    DataWarning
+        If the indexes of pandas inputs differ, a column holds text, or an option has no effect.
 
     Examples
     --------
@@ -166,33 +186,19 @@ def lstsq(
     >>> fit.backward_error < 1e-15
     True
     """
-    b = along_rows(b, "b", a)
-    design, targets, row_weights, shift = _problem(a, b, weights, intercept and not standard_errors, memory)
-    room = None if memory is None else solver_bytes(memory)
-    if isinstance(ridge, str):
-        if ridge != "auto" or norm != 2:
-            raise ValueError(f"ridge must be a number, or 'auto' with the norm 2, but it is {ridge!r}")
-        search = call(
-            "ridge_path",
-            design.dtype,
-            progress,
-            a=design,
-            b=targets,
-            intercept=intercept,
-            weights=row_weights,
-            memory=room,
-            threads=threads,
-        )
-        ridge = search["best_ridge"]
+    is_auto = isinstance(ridge, str)
+    if is_auto and (ridge != "auto" or norm != 2):
+        raise ValueError(f"ridge must be a number, or 'auto' with the norm 2, but it is {ridge!r}")
+    problem, is_vector = _problem(a, b, weights, memory)
+    design = problem["a"]
     found = call(
         "lstsq",
         design.dtype,
         progress,
-        a=design,
-        b=targets,
+        **problem,
         intercept=intercept,
-        ridge=ridge,
-        weights=row_weights,
+        ridge=None if is_auto else ridge,
+        auto_ridge="leave-one-out" if is_auto else None,
         norm=norm,
         tol=tol,
         method=method,
@@ -201,14 +207,15 @@ def lstsq(
         max_iterations=max_iterations,
         sketch=sketch,
         size=size,
-        memory=room,
         seed=seed,
         threads=threads,
     )
-    fit = Fit(**found, ridge=float(ridge))
-    if shift is not None:
-        fit.intercept = fit.intercept + shift
-    if b.ndim == 1:
+    fit = Fit(**found, names=design.names)
+    if fit.undetermined:
+        fit.undetermined = coefficient_names(fit.undetermined, design, intercept)
+    if not intercept:
+        fit.intercept = fit.intercept.astype(fit.x.dtype)
+    if is_vector:
         fit.x, fit.intercept, fit.r_squared = fit.x[:, 0], fit.intercept[0], fit.r_squared[0]
         for name in ("standard_errors", "t_values", "p_values") if standard_errors else ():
             setattr(fit, name, found[name][:, 0])
@@ -225,7 +232,7 @@ class RidgePath(Result):
     Attributes
     ----------
     ridges : ndarray
-        Those that were tried.
+        Those that were tried, ascending.
     errors : ndarray
         For each, the weighted root mean square of the errors on rows left out; with a column for each
         right-hand side if ``b`` is a matrix. It is NaN where rounding hides it.
@@ -272,21 +279,17 @@ def ridge_path(
     >>> sketchla.ridge_path(a, a[:, 0], [1e-3, 1e3]).best_ridge
     0.001
     """
-    b = along_rows(b, "b", a)
-    design, targets, row_weights, _ = _problem(a, b, weights, intercept, memory)
+    problem, is_vector = _problem(a, b, weights, memory)
     found = call(
         "ridge_path",
-        design.dtype,
+        problem["a"].dtype,
         progress,
-        a=design,
-        b=targets,
+        **problem,
         ridges=None if ridges is None else reals(ridges, "ridges"),
         intercept=intercept,
-        weights=row_weights,
         validation=validation,
-        memory=None if memory is None else solver_bytes(memory),
         threads=threads,
     )
     path = RidgePath(**found)
-    path.errors = path.errors[:, 0] if b.ndim == 1 else path.errors
+    path.errors = path.errors[:, 0] if is_vector else path.errors
     return path

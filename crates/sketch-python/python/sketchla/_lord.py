@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._calls import call
-from ._inputs import Array, DType, MatrixLike, as_columns, dense, with_field
+from ._inputs import Array, DType, MatrixLike, as_columns, with_field
+from ._intake import dense
 from ._operands import matrix
-from ._results import Result, warn_of_miss
+from ._results import OfColumns
+from ._warnings import warn_of_miss
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class LowRankPlusDiagonal(Result):
+class LowRankPlusDiagonal(OfColumns):
     """The result of `lord`, with ``a ≈ u * s @ vh + np.diag(d)``.
 
     Attributes
@@ -98,6 +100,7 @@ def lord(
     """
     operand = matrix(a, hermitian=hermitian)
     parts = LowRankPlusDiagonal(
+        names=operand.names,
         **call(
             "lord",
             operand.dtype,
@@ -111,7 +114,7 @@ def lord(
             max_iterations=max_iterations,
             seed=seed,
             threads=threads,
-        )
+        ),
     )
     if not parts.converged:
         warn_of_miss(

@@ -6,51 +6,45 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._blocks import Memory, solver_bytes
+from ._blocks import Memory
 from ._calls import call
-from ._inputs import F64, Array, MatrixLike, dense
-from ._operands import Matrix, by_rows, matrix
-from ._results import Result, warn_of_values
+from ._inputs import Array, MatrixLike
+from ._intake import Table, dense
+from ._operands import by_rows
+from ._results import OfColumns
 from ._sketches import Family
-from ._svd import Method, Svd
+from ._svd import Method, decompose
 
 
-def through_model(task: str, a: Any, threads: int | None = None, **model: Any) -> Array:
+def through_model(
+    task: str, a: Any, threads: int | None = None, names: list[Any] | None = None, **model: Any
+) -> Array:
     """Run "transform" or "inverse_transform" with a model of these arrays."""
 
-    def apply(rows: Matrix) -> Array:
+    def apply(rows: Table) -> Array:
         real = np.finfo(rows.dtype).dtype
         arrays = {
-            name: np.require(array, real if name in ("scale", "whitening") else rows.dtype, "A")
+            name: np.require(array, real if name in ("scale", "whitening", "bounds") else rows.dtype, "A")
             for name, array in model.items()
             if array is not None
         }
         result: Array = call(task, rows.dtype, False, a=rows, threads=threads, **arrays)["result"]
         return result
 
-    scores: Array = by_rows(a, model["components"].dtype, apply)
+    scores: Array = by_rows(a, model["components"].dtype, apply, names)
     return scores
 
 
-def uncentred_scores(
-    a: Any, found: Svd, memory: Memory = None, threads: int | None = None
-) -> tuple[Array, Array, Array]:
-    """Return ``u * s`` in the place of `u`, its columns' variances over ``n``, and their shares of those of `a`."""
-    scores, operand = found.u, matrix(a, memory=memory)
-    scores *= found.s
-    variances = np.asarray(scores.var(axis=0, dtype=F64)).astype(scores.dtype)
-    norms = call("centred_norms", operand.dtype, a=operand, threads=threads)["result"]
-    return scores, variances, variances / (float(np.sum(norms**2)) / operand.shape[0] or 1.0)
-
-
 @dataclass(repr=False, eq=False, kw_only=True)
-class PrincipalComponents(Result):
+class PrincipalComponents(OfColumns):
     """The result of `pca`.
 
     Attributes
     ----------
     components : ndarray
         A row of length 1 for each.
+    names : list or None
+        One for each column, if ``a`` was a frame.
     scores : ndarray
         A row for each sample. For a Dask array they are one too.
     explained_variance, explained_variance_ratio, singular_values : ndarray
@@ -59,6 +53,8 @@ class PrincipalComponents(Result):
         The columns' means, and what rounding left of them.
     scale : ndarray or None
         The columns' standard deviations, with ``standardize``.
+    bounds : ndarray or None
+        With ``clip``, the least and the largest entry that each column keeps, as two rows.
     whiten : bool
         Whether the scores have a variance of 1.
     relative_error, value_error, vector_angles, converged, method, passes
@@ -80,6 +76,7 @@ class PrincipalComponents(Result):
     whiten: bool = field(repr=False)
     vector_angles: Array = field(repr=False)
     passes: int = field(repr=False)
+    bounds: Array | None = field(default=None, repr=False)
 
     @property
     def rank(self) -> int:
@@ -91,15 +88,17 @@ class PrincipalComponents(Result):
             task,
             a,
             threads,
+            self.names,
             components=self.components,
             mean=self.mean,
             mean_remainder=self.mean_remainder,
             scale=self.scale,
+            bounds=self.bounds,
             whitening=self.explained_variance if self.whiten else None,
         )
 
     def transform(self, a: MatrixLike, *, threads: int | None = None) -> Array:
-        """Return the scores of new rows."""
+        """Return the scores of new rows. The columns of a frame are matched by name."""
         return self._apply("transform", a, threads)
 
     def inverse_transform(self, scores: ArrayLike, *, threads: int | None = None) -> Array:
@@ -114,6 +113,7 @@ def pca(
     variance: float | None = None,
     max_error: float | None = None,
     standardize: bool = False,
+    clip: float | None = None,
     whiten: bool = False,
     tol: float | None = None,
     vector_tol: float | None = None,
@@ -139,6 +139,8 @@ def pca(
         In place of `rank`: take the least rank that explains this share.
     standardize : bool
         Whether to divide each column by its standard deviation.
+    clip : float, optional
+        Entries are first clipped to within this many standard deviations of their column's mean.
     whiten : bool
         Whether to scale the scores to a variance of 1.
     max_error, tol, vector_tol, method, power, oversample, max_passes, sketch
@@ -157,16 +159,15 @@ def pca(
     >>> top.explained_variance_ratio.round(9)
     array([0.9])
     """
-    operand = matrix(a, memory=memory)
-    found = call(
+    found = decompose(
         "pca",
-        operand.dtype,
-        progress,
-        a=operand,
+        a,
+        progress=progress,
         rank=rank,
         variance=variance,
         max_error=max_error,
         standardize=standardize,
+        clip=clip,
         whiten=whiten,
         tol=tol,
         vector_tol=vector_tol,
@@ -175,10 +176,8 @@ def pca(
         oversample=oversample,
         max_passes=max_passes,
         sketch=sketch,
-        memory=solver_bytes(memory),
+        memory=memory,
         seed=seed,
         threads=threads,
     )
-    if not found["converged"]:
-        warn_of_values(found["value_error"])
     return PrincipalComponents(**found, whiten=whiten)

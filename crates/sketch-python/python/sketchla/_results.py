@@ -1,30 +1,11 @@
 """What all results share."""
 
-import sys
-import warnings
-from dataclasses import fields
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ._operands import is_dask
-
-
-class ConvergenceWarning(UserWarning):
-    """A result missed its tolerance. It is still returned, with ``converged`` false."""
-
-
-def warn_of_miss(detail: str) -> None:
-    """Warn at the first caller outside this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "sketchla":
-        frame, level = frame.f_back, level + 1
-    warnings.warn(f"the tolerance was missed: {detail}", ConvergenceWarning, stacklevel=level)
-
-
-def warn_of_values(value_error: float) -> None:
-    """Warn that singular values or eigenvalues missed their tolerance, or their vectors did."""
-    warn_of_miss(f"a value may be off by {value_error:.1e} of itself")
+from ._inputs import computed
 
 
 def _shown(value: Any) -> str:
@@ -40,9 +21,16 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         # A Dask array may only point at a cluster's memory.
-        return {name: np.asarray(value) if is_dask(value) else value for name, value in vars(self).items()}
+        return {name: computed(value) for name, value in vars(self).items()}
 
     def __repr__(self) -> str:
-        values = ((field.name, getattr(self, field.name)) for field in fields(self) if field.repr)
+        values = ((it.name, getattr(self, it.name)) for it in fields(self) if it.repr)
         shown = (f"{name}={_shown(value)}" for name, value in values if value is not None)
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class OfColumns(Result):
+    """A result that has the ``names`` of its matrix's columns, if that was a frame."""
+
+    names: list[Any] | None = field(default=None, repr=False)

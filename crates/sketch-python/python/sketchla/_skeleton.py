@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from ._calls import call
 from ._inputs import Array, MatrixLike
 from ._operands import matrix
-from ._results import Result
+from ._results import OfColumns
 from ._sketches import Family
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class InterpolativeFactors(Result):
+class InterpolativeFactors(OfColumns):
     """The result of `interpolative`, with ``a ≈ a[:, column_indices] @ coefficients``."""
 
     column_indices: Array
@@ -19,7 +19,7 @@ class InterpolativeFactors(Result):
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class CurFactors(Result):
+class CurFactors(OfColumns):
     """The result of `cur`, with ``a ≈ a[:, column_indices] @ core @ a[row_indices]``."""
 
     column_indices: Array
@@ -55,6 +55,7 @@ def interpolative(
     """
     operand = matrix(a)
     return InterpolativeFactors(
+        names=operand.names,
         **call(
             "interpolative",
             operand.dtype,
@@ -66,7 +67,7 @@ def interpolative(
             sketch=sketch,
             seed=seed,
             threads=threads,
-        )
+        ),
     )
 
 
@@ -97,6 +98,7 @@ def cur(
     """
     operand = matrix(a)
     return CurFactors(
+        names=operand.names,
         **call(
             "cur",
             operand.dtype,
@@ -108,5 +110,5 @@ def cur(
             sketch=sketch,
             seed=seed,
             threads=threads,
-        )
+        ),
     )

@@ -9,7 +9,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ._calls import call
-from ._inputs import C128, F64, Array, DType, MatrixLike, dense, reals, with_field, working_type
+from ._inputs import C128, F64, Array, DType, MatrixLike, with_field, working_type
+from ._intake import dense, reals
 from ._operands import is_elsewhere, matrix
 from ._sketchla import Drawn
 
@@ -237,7 +238,9 @@ class Explicit(Family):
     matrix: ArrayLike
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "matrix", np.array(matrix(dense(self.matrix, "matrix"), name="matrix")))
+        object.__setattr__(
+            self, "matrix", np.array(matrix(dense(self.matrix, "matrix"), name="matrix").values)
+        )
 
     def _usual_type(self) -> DType:
         return np.asarray(self.matrix).dtype

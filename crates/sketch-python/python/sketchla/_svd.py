@@ -2,26 +2,29 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
-from ._blocks import Memory, solver_bytes
+from ._blocks import Memory, memory_bytes
 from ._calls import call
 from ._inputs import Array, MatrixLike
 from ._operands import matrix
-from ._results import Result, warn_of_values
+from ._results import OfColumns
 from ._sketches import Family
+from ._warnings import warn_of_values
 
 Method: TypeAlias = Literal["auto", "krylov", "subspace", "one-pass", "exact"]
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class Svd(Result):
+class Svd(OfColumns):
     """The result of `svd`, with ``a ≈ u * s @ vh``. It unpacks as ``u, s, vh``.
 
     Attributes
     ----------
     u, s, vh : ndarray
         The values descend. For a Dask array, `u` is one too.
+    names : list or None
+        One for each column of `vh`, if ``a`` was a frame.
     relative_error : float
         The Frobenius norm of ``a - u * s @ vh``, over that of ``a``. Where it is tiny, it is an estimate.
     value_error : float
@@ -51,6 +54,17 @@ class Svd(Result):
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.u, self.s, self.vh))
+
+
+def decompose(
+    task: str, a: Any, *, memory: Memory = None, progress: bool = False, **options: Any
+) -> dict[str, Any]:
+    """Run "svd", "pca" or "uncentred_pca", and warn of a miss."""
+    operand = matrix(a, memory=memory)
+    found = call(task, operand.dtype, progress, a=operand, memory=memory_bytes(memory), **options)
+    if not found["converged"]:
+        warn_of_values(found["value_error"])
+    return found | {"names": operand.names}
 
 
 def svd(
@@ -106,12 +120,10 @@ def svd(
     >>> s.round(9)
     array([5., 3.])
     """
-    operand = matrix(a, memory=memory)
-    found = call(
+    found = decompose(
         "svd",
-        operand.dtype,
-        progress,
-        a=operand,
+        a,
+        progress=progress,
         rank=rank,
         max_error=max_error,
         tol=tol,
@@ -121,10 +133,8 @@ def svd(
         oversample=oversample,
         max_passes=max_passes,
         sketch=sketch,
-        memory=solver_bytes(memory),
+        memory=memory,
         seed=seed,
         threads=threads,
     )
-    if not found["converged"]:
-        warn_of_values(found["value_error"])
     return Svd(**found)

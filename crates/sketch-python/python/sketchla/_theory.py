@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from ._calls import call
-from ._inputs import F64, reals
-from ._results import Result, warn_of_miss
+from ._inputs import F64
+from ._intake import reals
+from ._results import Result
+from ._warnings import warn_of_miss
 
 
 @dataclass(repr=False, eq=False, kw_only=True)

@@ -34,6 +34,7 @@ pub(super) fn lord<'py, T: Entry>(arguments: &Arguments<'py>) -> Answer<'py> {
             parts = parts.truncate(rank)?;
         }
         let record = Record::default()
+            .warnings(&solver.warnings(&parts)?)
             .value("relative_error", parts.relative_error())
             .value("converged", parts.converged())
             .value("products", parts.products())

@@ -2,6 +2,7 @@
 
 use pyo3::PyResult;
 use pyo3::exceptions::PyValueError;
+use sketch_core::memory::Budget;
 use sketch_lowrank::{
     Cur, Eigh, Interpolative, LowRank, Method, Nystrom, Svd, TruncatedEigen, TruncatedSvd,
 };
@@ -55,12 +56,14 @@ pub(super) fn truncation<T: Entry>(arguments: &Arguments<'_>) -> PyResult<Svd<T>
         .given(arguments.optional("vector_tol")?, Svd::vector_tolerance)
         .given(arguments.steps("power")?, Svd::power)
         .given(arguments.optional("oversample")?, Svd::oversample)
-        .given(arguments.optional("memory")?, Svd::memory)
+        .given(arguments.budget()?.map(Budget::for_svd), Svd::memory)
+        .given(arguments.optional("strict_signs")?, Svd::strict_signs)
         .given(arguments.steps("max_passes")?, Svd::max_passes))
 }
 
 pub(super) fn verdict<T: Entry>(svd: &TruncatedSvd<T>) -> Record {
     Record::default()
+        .warnings(svd.warnings())
         .value("relative_error", svd.relative_error())
         .value("value_error", svd.value_error())
         .list("vector_angles", svd.vector_angles())

@@ -2,12 +2,12 @@
 
 use ndarray::{Ix1, Ix2};
 use pyo3::PyResult;
-use sketch_core::{Centred, Products, Result};
-use sketch_lowrank::{Pca, PcaModel};
+use sketch_core::Result;
+use sketch_lowrank::{ColumnScales, Pca, PcaModel};
 
 use super::Answer;
 use super::low_rank::{truncation, verdict};
-use crate::arguments::Arguments;
+use crate::arguments::{Arguments, Given};
 use crate::errors::exception;
 use crate::matrix::{Entry, Matrix};
 use crate::record::Record;
@@ -16,6 +16,7 @@ pub(super) fn pca<'py, T: Entry>(arguments: &Arguments<'py>) -> Answer<'py> {
     let is_standardized = arguments.get("standardize")?;
     let solver = Pca::new(truncation::<T>(arguments)?)
         .standardize(is_standardized)
+        .given(arguments.optional("clip")?, Pca::clip)
         .whiten(arguments.get("whiten")?);
     let a = Matrix::<T>::of(arguments)?;
     arguments.run(move || {
@@ -25,6 +26,9 @@ pub(super) fn pca<'py, T: Entry>(arguments: &Arguments<'py>) -> Answer<'py> {
             false => verdict(pca.svd()).value("scale", None::<f64>),
         };
         Ok(record
+            .given(pca.bounds().cloned(), |it, bounds| {
+                it.array("bounds", bounds)
+            })
             .array("components", pca.components().clone())
             .array("mean", pca.mean().clone())
             .array("mean_remainder", pca.mean_remainder().clone())
@@ -48,11 +52,15 @@ fn model<T: Entry>(arguments: &Arguments<'_>) -> PyResult<PcaModel<T>> {
         arguments.optional_array::<T::Real, Ix1>("scale")?,
         arguments.optional_array::<T::Real, Ix1>("whitening")?,
     );
+    let bounds = arguments.optional_array::<T::Real, Ix2>("bounds")?;
     let build = || -> Result<_> {
         let mut model = PcaModel::new(components.to_owned(), mean.to_owned())?
             .with_mean_remainder(remainder.to_owned())?;
         if let Some(scale) = scale {
             model = model.with_scale(scale.to_owned())?;
+        }
+        if let Some(bounds) = bounds {
+            model = model.with_bounds(bounds.to_owned())?;
         }
         match variance {
             Some(variance) => model.whitened(&variance),
@@ -72,12 +80,29 @@ pub(super) fn inverse_transform<'py, T: Entry>(arguments: &Arguments<'py>) -> An
     arguments.run(move || Ok(Record::default().array("result", model.inverse_transform(&scores)?)))
 }
 
-pub(super) fn centred_norms<'py, T: Entry>(arguments: &Arguments<'py>) -> Answer<'py> {
+/// The truncated SVD, with the fields of a PCA.
+pub(super) fn uncentred_pca<'py, T: Entry>(arguments: &Arguments<'py>) -> Answer<'py> {
+    let solver = truncation::<T>(arguments)?.project_rows(true);
     let a = Matrix::<T>::of(arguments)?;
     arguments.run(move || {
-        Ok(Record::default().list(
-            "result",
-            &Centred::new(a.operator())?.column_norms()?.to_vec(),
-        ))
+        let a = a.operator();
+        let svd = solver.compute(&*a)?;
+        let explained = svd.explained_variance(&*a)?;
+        Ok(verdict(&svd)
+            .array("components", svd.vh().clone())
+            .array("singular_values", svd.singular_values().clone())
+            .array("explained_variance", explained.variances)
+            .array("explained_variance_ratio", explained.ratios)
+            .array("scores", svd.into_scores()))
+    })
+}
+
+pub(super) fn column_scales<'py, T: Entry>(arguments: &Arguments<'py>) -> Answer<'py> {
+    let a = Matrix::<T>::of(arguments)?;
+    arguments.run(move || {
+        let scales = ColumnScales::of(&*a.operator())?;
+        Ok(Record::default()
+            .array("mean", scales.means)
+            .array("std", scales.deviations))
     })
 }

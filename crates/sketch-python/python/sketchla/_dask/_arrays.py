@@ -1,5 +1,7 @@
 """A Dask array as the matrix of a task, on a local scheduler or on a cluster."""
 
+import contextlib
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -9,17 +11,41 @@ import numpy as np
 from scipy import sparse
 
 from .._blocks import Memory, RowBlocks, block_bytes, from_blocks, stored_bytes
-from .._inputs import Array, DType, as_scipy, checked_sparse, require_two_axes
+from .._inputs import Array, DType, as_scipy, checked_sparse, is_dask, require_two_axes
 from .._sketchla import run
 from ._share import LONG_INPUTS, LONG_RESULTS
 
 # The tasks whose solvers take rows that are spread over processes.
-_SPREAD_TASKS = ("lstsq", "ridge_path", "svd", "pca", "centred_norms")
+_SPREAD_TASKS = ("lstsq", "ridge_path", "svd", "pca", "uncentred_pca", "column_scales")
+
+
+def _client_of(a: Any) -> Any:
+    """Return the client that holds chunks of `a`, else the current one, and None if the scheduler is local."""
+    if (distributed := sys.modules.get("distributed")) is None:
+        return None
+    for future in distributed.futures_of(a):
+        if (client := getattr(future, "_client", None)) is not None:
+            return client
+    with contextlib.suppress(ValueError):
+        return distributed.Client.current(allow_global=False)
+    client = getattr(dask.base.get_scheduler(collections=[a]), "__self__", None)
+    return client if hasattr(client, "who_has") else None
+
+
+@contextlib.contextmanager
+def on_its_cluster(a: Any) -> Iterator[Any]:
+    """Make the client of `a` the current one, if it has any, and yield it."""
+    client = _client_of(a)
+    with contextlib.nullcontext() if client is None else client.as_current():
+        yield client
 
 
 def with_known_chunks(a: Any) -> Any:
     """Return `a` with its sizes known. If a filter has hidden them, that takes a pass."""
-    return a.copy().compute_chunk_sizes() if np.isnan(a.shape).any() else a
+    if not np.isnan(a.shape).any():
+        return a
+    with on_its_cluster(a):
+        return a.copy().compute_chunk_sizes()
 
 
 def _in_whole_rows(a: Any) -> Any:
@@ -68,12 +94,15 @@ class Chunked:
 
     def run(self, task: str, arguments: dict[str, Any]) -> dict[str, Any]:
         """Run a native task, and return its long results as Dask arrays."""
-        client: Any = getattr(dask.base.get_scheduler(collections=[self.array]), "__self__", None)
-        if task in _SPREAD_TASKS and hasattr(client, "who_has") and self.array.size:
+        with on_its_cluster(self.array) as client:
+            if client is None or task not in _SPREAD_TASKS or not self.array.size:
+                return self._run_here(task, arguments)
             from ._cluster import run_on_cluster
 
             return run_on_cluster(client, self.array, self.dtype, self.memory, task, arguments)
-        long = {name: np.asarray(arguments[name]) for name in LONG_INPUTS if arguments.get(name) is not None}
+
+    def _run_here(self, task: str, arguments: dict[str, Any]) -> dict[str, Any]:
+        long = {name: np.asarray(arguments[name]) for name in LONG_INPUTS if is_dask(arguments.get(name))}
         rows = from_blocks(RowBlocks(self._computed, self.shape), self.dtype, self.memory, None)
         found = run(task, self.dtype.char, {**arguments, **long, "a": rows})
         for name in found.keys() & LONG_RESULTS if task in _SPREAD_TASKS else ():

@@ -19,9 +19,21 @@ import dask.array as da
 import distributed
 import numpy as np
 
-from .._blocks import Memory, solver_bytes
+from .._blocks import Memory, held_bytes, memory_bytes
 from .._inputs import Array, DType
-from ._share import LONG_INPUTS, Job, LostShare, Request, begin, measure, memory_limit, resume, token_key
+from ._share import (
+    LONG_INPUTS,
+    Job,
+    LostShare,
+    Request,
+    begin,
+    hold,
+    is_held,
+    measure,
+    memory_limit,
+    resume,
+    token_key,
+)
 
 # Between looks at which workers are there.
 _PATIENCE_SECONDS = 1.0
@@ -29,12 +41,20 @@ _PATIENCE_SECONDS = 1.0
 _LONGEST_PAUSE_SECONDS = 30.0
 # Numbers that a solver holds for each row, beside twice those of its right-hand sides or its result.
 _LONG_VECTORS = 4
+# A solver gets one of this many parts of a worker's memory, since the rows may take half and Dask pauses at 80%.
+_SOLVER_PARTS = 3
 # A larger array goes to a worker as data, and not inside its task.
 _MOST_TASK_BYTES = 1 << 20
 # Another worker may steal the last task, which is then sent again.
 _MOST_THEFTS = 8
-_LONG_RESULT = {"svd": "u", "pca": "scores"}
+# A worker may be retired just as it is chosen, and then the chunks are dealt again.
+_MOST_DEALS = 5
+_LONG_RESULT = {"svd": "u", "pca": "scores", "uncentred_pca": "scores"}
 _OUT_OF_STEP = "the Dask workers disagree: all must have the same sketchla, on the same kind of processor"
+
+
+class _LostWorker(RuntimeError):
+    """A worker that holds chunks is gone."""
 
 
 @dataclass(eq=False)
@@ -80,12 +100,36 @@ class _Solve:
         self.chunks = self._persisted(a)
         self.workers: list[_Worker] = []
         self.tokens: list[Any] = []
+        self.holds: list[Any] = []
         self.pending: dict[Any, _Worker] = {}
 
     def release(self) -> None:
-        for future in (*self.pending, *self.tokens):
-            future.release()
+        self._dismiss()
         self.chunks.clear()
+
+    def _dismiss(self) -> None:
+        for future in (*self.pending, *self.tokens, *self.holds):
+            future.release()
+        self.workers, self.tokens, self.holds = [], [], []
+
+    def _engage(self, in_order: bool) -> tuple[int, list[int | None]]:
+        """Deal the chunks and hold their workers. Return their least threads, and their limits on memory."""
+        for _ in range(_MOST_DEALS - 1):
+            try:
+                return self._engage_once(in_order)
+            except _LostWorker:
+                self._dismiss()
+                time.sleep(_PATIENCE_SECONDS)
+        return self._engage_once(in_order)
+
+    def _engage_once(self, in_order: bool) -> tuple[int, list[int | None]]:
+        threads = self._deal(in_order)
+        self.tokens = [self._submit(it, memory_limit, key=token_key(it.name)) for it in self.workers]
+        limits = self._fetched(self.tokens)
+        self.holds = [self._submit(it, hold, it.name) for it in self.workers]
+        while not all(self._fetched([self._submit(it, is_held, it.name) for it in self.workers])):
+            self.require_workers()
+        return threads, limits
 
     def run(self, dtype: DType, memory: Memory, task: str, arguments: dict[str, Any]) -> dict[str, Any]:
         long = {
@@ -97,18 +141,17 @@ class _Solve:
             self.client.map(functools.partial(measure, dtype=dtype), self.chunks, pure=False)
         )
         # The result depends on the order of the rows only through a sketch that is more than a preconditioner.
-        threads = self._deal(
+        threads, own_limits = self._engage(
             in_order=arguments.get("sketch") is not None or arguments.get("method") == "solve"
         )
-        self.tokens = [self._submit(it, memory_limit, key=token_key(it.name)) for it in self.workers]
-        limits = [memory or limit or 2**62 for limit in self._fetched(self.tokens)]
+        limits = [memory or limit or 2**62 for limit in own_limits]
         vectors = arguments["b"].shape[1] if "b" in long else arguments.get("rank")
         row_bytes = (
             _LONG_VECTORS + 2 * (int(vectors) if isinstance(vectors, Integral) else 0)
         ) * dtype.itemsize
-        is_held = all(
+        fits = all(
             sum(sizes[index][2] + self.heights[index] * row_bytes for index in worker.chunks)
-            <= solver_bytes(limit)
+            <= held_bytes(limit)
             for worker, limit in zip(self.workers, limits, strict=True)
         )
         is_sparse = any(stored is not None for stored, _, _ in sizes)
@@ -116,7 +159,9 @@ class _Solve:
         # Sums are split by the number of threads, and all workers must get the same bits.
         short["threads"] = threads if short.get("threads") is None else short["threads"]
         if memory is None:
-            short["memory"] = min(solver_bytes(None), *(solver_bytes(limit) // 2 for limit in limits))
+            short["memory"] = min(
+                memory_bytes(None), *(memory_bytes(limit) // _SOLVER_PARTS for limit in limits)
+            )
         first_row = 0
         for position, (worker, token) in enumerate(zip(self.workers, self.tokens, strict=True)):
             heights = [self.heights[index] for index in worker.chunks]
@@ -131,7 +176,7 @@ class _Solve:
                 entries,
                 place if len(self.workers) > 1 else None,
             )
-            held = [self.chunks[index] for index in worker.chunks] if is_held else None
+            held = [self.chunks[index] for index in worker.chunks] if fits else None
             own = {name: self._part(parts, worker) for name, parts in long.items()}
             self.pending[self._submit(worker, begin, worker.name, job, held, own, token)] = worker
             first_row += sum(heights)
@@ -158,7 +203,13 @@ class _Solve:
 
     def _deal(self, in_order: bool) -> int:
         """Give each chunk to a worker that holds it, or each worker a run of chunks. Return their least threads."""
-        holders, threads = self.client.who_has(self.chunks), self.client.nthreads()
+        holders, states = (
+            self.client.who_has(self.chunks),
+            self.client.scheduler_info(n_workers=-1)["workers"],
+        )
+        threads = {
+            address: it["nthreads"] for address, it in states.items() if not it["status"].startswith("clos")
+        }
         loads, workers, rows = (
             dict.fromkeys(sorted(threads), 0),
             {it: _Worker(it) for it in sorted(threads)},
@@ -167,7 +218,7 @@ class _Solve:
         for index, (chunk, height) in enumerate(zip(self.chunks, self.heights, strict=True)):
             choices = [address for address in holders.get(chunk.key, ()) if address in loads]
             if not choices:
-                raise RuntimeError("a Dask worker was lost before the solve; solve again")
+                raise _LostWorker("a Dask worker was lost before the solve; solve again")
             if height:
                 even = list(workers)[(rows + height // 2) * len(workers) // sum(self.heights)]
                 address = even if in_order else min(choices, key=loads.__getitem__)
@@ -192,7 +243,7 @@ class _Solve:
         states = self.client.scheduler_info(n_workers=-1)["workers"] if self.workers else {}
         for worker in self.workers:
             if worker.address not in states:
-                raise RuntimeError(f"the Dask worker {worker.address} was lost during the solve; solve again")
+                raise _LostWorker(f"the Dask worker {worker.address} was lost during the solve; solve again")
             if states[worker.address]["status"] != "paused":
                 worker.last_running = time.monotonic()
             elif time.monotonic() - worker.last_running > _LONGEST_PAUSE_SECONDS:

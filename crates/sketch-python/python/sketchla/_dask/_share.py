@@ -6,6 +6,7 @@ with short tasks: each hands over one reply, and returns the next request.
 
 import pickle
 import threading
+import time
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any, Literal, NamedTuple
@@ -14,13 +15,14 @@ import numpy as np
 from scipy import sparse
 
 from .._blocks import Blocks, checked_block, stored_bytes
-from .._inputs import Array, DType, Stored, dense
+from .._inputs import Array, DType, Stored, as_dense
 from .._sketchla import run
 
 # The arguments and results that have a row for each of the matrix's.
 LONG_INPUTS, LONG_RESULTS = ("b", "weights"), ("u", "scores")
 # Between looks at whether the client still wants the solve.
 _PATIENCE_SECONDS = 0.5
+_HOLD_SECONDS = 0.05
 
 
 class LostShare(RuntimeError):
@@ -62,6 +64,27 @@ def memory_limit() -> int | None:
     return limit
 
 
+# The names of the solves that this worker is held for.
+_HELD: set[str] = set()
+
+
+def hold(name: str) -> None:
+    """Last as long as the solve, so that a cluster that scales itself does not take the worker for idle."""
+    from distributed import get_worker, secede
+
+    kept = get_worker().data
+    secede()
+    _HELD.add(name)
+    while token_key(name) in kept:
+        time.sleep(_HOLD_SECONDS)
+    _HELD.discard(name)
+
+
+def is_held(name: str) -> bool:
+    """Whether `hold` has begun."""
+    return name in _HELD
+
+
 def measure(chunk: Any, dtype: DType) -> tuple[int | None, int, int]:
     """Return a chunk's stored entries if it is sparse, all its entries, and the bytes to hold it in this type."""
     size, is_sparse = stored_bytes(chunk), sparse.issparse(chunk)
@@ -101,7 +124,7 @@ class _Share:
         return self.checked(index, self.ask("chunk", index)) if index < len(self.job.heights) else None
 
     def sum(self, ours: Array) -> Array:
-        return dense(self.ask("sum", ours), "the sum")
+        return as_dense(self.ask("sum", ours), "the sum")
 
     def solve(self, chunks: list[Any] | None, long: dict[str, list[Any]]) -> None:
         try:

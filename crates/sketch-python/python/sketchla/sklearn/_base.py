@@ -1,14 +1,16 @@
 """What the estimators share: their inputs, seeds and pickles."""
 
+import inspect
 from typing import Any
 
-import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from .._inputs import F32, F64, dense, require_two_axes
-from .._operands import is_dask, is_elsewhere
+from .._frames import is_dask_frame, is_sparse_frame
+from .._inputs import F32, F64, require_two_axes, unmasked
+from .._intake import Table, take
+from .._operands import is_elsewhere
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "_sketchla_format_version"
@@ -24,7 +26,9 @@ class Estimator(BaseEstimator):
         state = dict(state)
         if (version := state.pop(_VERSION_KEY, FORMAT_VERSION)) > FORMAT_VERSION:
             raise ValueError(f"the estimator was stored in format {version}; it needs a newer sketchla")
-        super().__setstate__(state)
+        # The scikit-learn that is installed may have parameters that the pickle's did not.
+        parameters = inspect.signature(type(self)).parameters.values()
+        super().__setstate__({it.name: it.default for it in parameters if it.default is not it.empty} | state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -33,28 +37,26 @@ class Estimator(BaseEstimator):
 
     def _samples(self, X: Any, *, reset: bool, **checks: Any) -> Any:
         """Check `X` as scikit-learn does, but leave its entries and indices to the solver."""
-        refuse_masks(X=X)
-        if is_elsewhere(X):
-            return self._samples_elsewhere(X, reset)
+        X = unmasked(X, "X")
+        if is_dask_frame(X) or is_sparse_frame(X) or is_elsewhere(X):
+            return self._samples_kept_as_they_are(X, reset)
         # Converting a sparse matrix's type would trust its indices.
         dtype = None if sparse.issparse(X) else [F64, F32]
         return validate_data(
             self, X, reset=reset, dtype=dtype, accept_sparse=True, ensure_all_finite=False, **checks
         )
 
-    def _samples_elsewhere(self, X: Any, reset: bool) -> Any:
-        require_two_axes(X.shape, "X")
-        if X.dtype.kind == "c":
+    def _samples_kept_as_they_are(self, X: Any, reset: bool) -> Any:
+        """Take what scikit-learn would read whole, or make dense."""
+        samples = take(X, "X").values
+        require_two_axes(samples.shape, "X")
+        if samples.dtype.kind == "c":
             raise ValueError("Complex data not supported")
-        if is_dask(X):
-            from .._dask import with_known_chunks
+        named = X._meta if is_dask_frame(X) else X if is_sparse_frame(X) else samples
+        validate_data(self, named, reset=reset, skip_check_array=True)
+        return samples
 
-            X = with_known_chunks(X)
-        return validate_data(self, X, reset=reset, skip_check_array=True)
-
-
-def refuse_masks(**arrays: Any) -> None:
-    """Refuse masked arrays, whose masks scikit-learn would drop."""
-    for name, array in arrays.items():
-        if isinstance(array, np.ma.MaskedArray):
-            dense(array, name)
+    def _named(self, samples: Any) -> Any:
+        """Give checked samples their names again, for the solvers' messages."""
+        names = getattr(self, "feature_names_in_", None)
+        return Table(samples, None if names is None else list(names))

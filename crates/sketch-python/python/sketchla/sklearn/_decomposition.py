@@ -10,8 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._inputs import Array, seed_of
 from .._least_squares import predict
-from .._pca import pca, through_model, uncentred_scores
-from .._svd import svd
+from .._pca import through_model
+from .._svd import decompose
+from .._warnings import misses_only
 from ._base import Estimator
 
 # Up to this side scikit-learn's PCA is exact, and so being exact costs little.
@@ -20,19 +21,25 @@ _SMALL_SIDE = 500
 _TIE = 1e-14
 
 
-def _options(estimator: Any, X: Any) -> dict[str, Any]:
-    method = "exact" if max(X.shape) <= _SMALL_SIDE else "auto"
-    return {"method": method, "tol": estimator.tol or None, "seed": seed_of(estimator.random_state)}
+def _decompose(task: str, estimator: Any, X: Any, **options: Any) -> dict[str, Any]:
+    """Run the task, and keep the attributes that both estimators have."""
+    options |= {"method": "exact" if max(X.shape) <= _SMALL_SIDE else "auto", "strict_signs": True}
+    options |= {"tol": estimator.tol or None, "seed": seed_of(estimator.random_state)}
+    with misses_only():
+        found = decompose(task, estimator._named(X), **options)
+    estimator.converged_, estimator.value_error_ = found["converged"], found["value_error"]
+    return found
 
 
-def _flip_signs(components: Array, scores: Array) -> Array:
-    """Make each component's largest entry positive, as scikit-learn does, and return the scores."""
-    largest = np.take_along_axis(components, np.abs(components).argmax(axis=1)[:, None], axis=1)
-    if (largest < 0).any():
-        signs = np.copysign(np.ones_like(largest), largest)
-        components *= signs
-        scores *= signs.T
-    return scores
+def _keep_components(estimator: Any, found: dict[str, Any], rank: int) -> None:
+    for name in (
+        "components",
+        "singular_values",
+        "explained_variance",
+        "explained_variance_ratio",
+        "vector_angles",
+    ):
+        setattr(estimator, f"{name}_", np.ascontiguousarray(found[name][:rank]))
 
 
 class PCA(Estimator, decomposition.PCA):
@@ -65,7 +72,7 @@ class PCA(Estimator, decomposition.PCA):
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit the model, and return the scores of the same rows."""
-        return self._whitened(self._fit_scores(X))
+        return self._fit_scores(X)
 
     def transform(self, X: Any) -> Any:
         """Return the scores of the rows of `X`."""
@@ -74,12 +81,8 @@ class PCA(Estimator, decomposition.PCA):
         if len(self.components_) == 0:
             return np.empty((X.shape[0], 0), self.components_.dtype)
         model = {"components": self.components_, "mean": self.mean_, "mean_remainder": self._mean_remainder}
-        return self._whitened(through_model("transform", X, None, **model))
-
-    def _whitened(self, scores: Array) -> Array:
-        if self.whiten:
-            scores /= np.maximum(np.sqrt(self.explained_variance_), np.finfo(scores.dtype).eps)
-        return scores
+        whitening = self.explained_variance_ if self.whiten else None
+        return through_model("transform", self._named(X), whitening=whitening, **model)
 
     def _goal(self, shape: tuple[int, int]) -> dict[str, Any]:
         wanted, most = self.n_components, min(shape)
@@ -97,23 +100,19 @@ class PCA(Estimator, decomposition.PCA):
     def _fit_scores(self, X: Any) -> Array:
         self._validate_params()
         X = self._samples(X, reset=True, ensure_min_samples=2)
-        found = pca(X, **self._goal(X.shape), **_options(self, X))
-        variances, ratios = found.explained_variance, found.explained_variance_ratio
-        rank = 0 if self.n_components == 0 else found.rank
+        found = _decompose("pca", self, X, **self._goal(X.shape), standardize=False, whiten=bool(self.whiten))
+        variances, ratios = found["explained_variance"], found["explained_variance_ratio"]
+        rank = 0 if self.n_components == 0 else len(variances)
         if self.n_components == "mle":
             rank = int(_infer_dimension(variances, X.shape[0]))
-        scores = _flip_signs(found.components, found.scores)
+        _keep_components(self, found, rank)
         self.n_samples_, self.n_components_ = X.shape[0], rank
-        self.mean_, self._mean_remainder = found.mean, found.mean_remainder
-        self.components_ = np.ascontiguousarray(found.components[:rank])
-        self.singular_values_ = found.singular_values[:rank]
-        self.explained_variance_, self.explained_variance_ratio_ = variances[:rank], ratios[:rank]
+        self.mean_, self._mean_remainder = found["mean"], found["mean_remainder"]
         total = variances[0] / ratios[0] if ratios[0] > 0 else variances[0]
-        unexplained = total * found.relative_error**2 + variances[rank:].sum()
+        unexplained = total * found["relative_error"] ** 2 + variances[rank:].sum()
         self.noise_variance_ = unexplained / (min(X.shape) - rank) if rank < min(X.shape) else 0.0
-        self.converged_, self.value_error_ = found.converged, found.value_error
-        self.vector_angles_ = found.vector_angles[:rank]
-        return scores[:, :rank]
+        scores: Array = found["scores"][:, :rank]
+        return scores
 
 
 class TruncatedSVD(Estimator, decomposition.TruncatedSVD):
@@ -141,17 +140,15 @@ class TruncatedSVD(Estimator, decomposition.TruncatedSVD):
     def transform(self, X: Any) -> Any:
         """Return the coordinates of the rows of `X`."""
         check_is_fitted(self)
-        return predict(self._samples(X, reset=False), self.components_.T, 0)
+        return predict(self._named(self._samples(X, reset=False)), self.components_.T, 0)
 
     def _fit_scores(self, X: Any) -> Array:
         self._validate_params()
         X = self._samples(X, reset=True, ensure_min_features=2)
         if self.n_components > X.shape[1]:
             raise ValueError(f"n_components({self.n_components}) must be <= n_features({X.shape[1]}).")
-        found = svd(X, min(self.n_components, X.shape[0]), **_options(self, X))
-        scores, self.explained_variance_, self.explained_variance_ratio_ = uncentred_scores(X, found)
-        scores = _flip_signs(found.vh, scores)
-        self.components_, self.singular_values_ = np.ascontiguousarray(found.vh), found.s
-        self.converged_, self.value_error_ = found.converged, found.value_error
-        self.vector_angles_ = found.vector_angles
+        rank = min(self.n_components, X.shape[0])
+        found = _decompose("uncentred_pca", self, X, rank=rank)
+        _keep_components(self, found, rank)
+        scores: Array = found["scores"]
         return scores

@@ -1,5 +1,6 @@
 """Least squares and ridge regression."""
 
+import contextlib
 from numbers import Real
 from typing import Any, Self
 
@@ -10,14 +11,24 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.utils import check_array, check_consistent_length, check_scalar
 from sklearn.utils.validation import _check_sample_weight, check_is_fitted
 
-from .._inputs import F32, F64, Array, as_columns, seed_of
+from .._frames import is_dask_frame
+from .._inputs import F32, F64, Array, as_columns, is_dask, seed_of, unmasked
 from .._least_squares import Fit, lstsq, predict, ridge_path
-from .._operands import along_rows, is_dask, is_elsewhere, matrix
+from .._operands import along_rows, is_elsewhere, matrix
 from .._svd import svd
-from ._base import Estimator, refuse_masks
+from .._warnings import misses_only
+from ._base import Estimator
 
 # The fit finds no singular values. Up to these entries and this `m·n·min(m, n)`, a copy to find them is cheap.
 _FEW_ENTRIES, _CHEAP_SVD = 2**20, 2**27
+# That of scikit-learn's LinearRegression, which stands for "as accurate as it can be".
+_DEFAULT_TOL = 1e-6
+
+
+def _beside(values: Any, name: str, X: Any) -> Any:
+    """Take Dask's values and masked ones, whose masks scikit-learn would drop."""
+    is_lazy = is_dask(values) or is_dask_frame(values)
+    return along_rows(values, name, X).values if is_lazy else unmasked(values, name)
 
 
 class _Regressor(Estimator):
@@ -33,21 +44,22 @@ class _Regressor(Estimator):
         if y is None:
             raise ValueError(f"This {name} estimator requires y to be passed, but the target y is None.")
         X = self._samples(X, reset=True, ensure_min_samples=least_rows)
-        refuse_masks(y=y, sample_weight=sample_weight)
-        if is_dask(X) and is_dask(y):
-            y = along_rows(y, "y", X)
-        else:
+        y, sample_weight = _beside(y, "y", X), _beside(sample_weight, "sample_weight", X)
+        if not is_dask(y):
             y = check_array(y, ensure_2d=False, dtype=[F64, F32], input_name="y", estimator=self)
             check_consistent_length(X, y)
-        if sample_weight is not None and not (is_dask(X) and is_dask(sample_weight)):
+        if sample_weight is not None and not is_dask(sample_weight):
             sample_weight = _check_sample_weight(sample_weight, X, dtype=F64, ensure_non_negative=True)
         return X, y, sample_weight
 
-    def _solve(self, X: Any, y: Array, weights: Array | None, alphas: Any = 0.0) -> list[Fit]:
+    def _solve(
+        self, X: Any, y: Array, weights: Array | None, alphas: Any = 0.0, cutoff: float | None = None
+    ) -> list[Fit]:
         """Fit all targets at once, or each with its own ridge, and keep the coefficients."""
         options: dict[str, Any] = {
             "intercept": bool(self.fit_intercept),
             "weights": weights,
+            "cutoff": cutoff,
             "seed": seed_of(getattr(self, "random_state", None)),
         }
         alphas, targets = np.ravel(alphas), as_columns(y, "y", y.dtype)
@@ -56,7 +68,9 @@ class _Regressor(Estimator):
                 f"Number of targets and number of penalties do not correspond: {len(alphas)} != {targets.shape[1]}"
             )
         groups = [targets] if len(alphas) == 1 else [targets[:, it : it + 1] for it in range(len(alphas))]
-        fits = [lstsq(X, group, ridge=alpha, **options) for alpha, group in zip(alphas, groups, strict=True)]
+        with misses_only():
+            pairs = zip(alphas, groups, strict=True)
+            fits = [lstsq(self._named(X), group, ridge=alpha, **options) for alpha, group in pairs]
         coefficients = np.ascontiguousarray(np.hstack([fit.x for fit in fits]).T)
         intercepts = np.concatenate([fit.intercept for fit in fits])
         intercepts = intercepts.astype(coefficients.dtype)
@@ -75,14 +89,14 @@ class _Regressor(Estimator):
     def predict(self, X: Any) -> Array:
         """Return the predictions for the rows of `X`."""
         check_is_fitted(self)
-        return predict(self._samples(X, reset=False), np.asarray(self.coef_).T, self.intercept_)
+        return predict(self._named(self._samples(X, reset=False)), np.asarray(self.coef_).T, self.intercept_)
 
 
 class LinearRegression(_Regressor, linear_model.LinearRegression):
     """Least squares, as `sklearn.linear_model.LinearRegression`.
 
-    ``tol``, ``n_jobs`` and ``copy_X`` have no effect, and ``positive=True`` is refused. ``singular_`` is set
-    only for small dense data.
+    On dense data a ``tol`` other than the default is the ``cutoff`` of `sketchla.lstsq`. ``n_jobs`` and ``copy_X``
+    have no effect, and ``positive=True`` is refused. ``singular_`` is set only for small dense data.
 
     Attributes
     ----------
@@ -101,7 +115,9 @@ class LinearRegression(_Regressor, linear_model.LinearRegression):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model."""
         X, y, weights = self._problem(X, y, sample_weight)
-        [fit] = self._solve(X, y, weights)
+        tol = getattr(self, "tol", _DEFAULT_TOL)
+        has_cutoff = tol != _DEFAULT_TOL and not sparse.issparse(X)
+        [fit] = self._solve(X, y, weights, cutoff=min(tol, np.nextafter(1, 0)) if has_cutoff else None)
         for stale in ("rank_", "singular_"):
             self.__dict__.pop(stale, None)
         if fit.rank is not None:
@@ -141,7 +157,7 @@ class RidgeCV(_Regressor, linear_model.RidgeCV):
 
     ``gcv_mode`` has no effect. Leave-one-out with a ``scoring`` or ``store_cv_results`` needs each row's
     prediction, so scikit-learn then picks the ridge, and only the last fit is sketchla's. So it does for wide
-    sparse data, and if all ridges are so small that rounding hides their errors.
+    sparse data, and if a ridge is so small that rounding hides its error.
     The further attributes are those of `LinearRegression`.
 
     Examples
@@ -167,15 +183,15 @@ class RidgeCV(_Regressor, linear_model.RidgeCV):
         else:
             # scikit-learn would trust the indices of a sparse matrix.
             matrix(rows, name="X")
-            if params or self.cv is None and (needs_each_row or is_wide_and_sparse):
-                super().fit(X, y, sample_weight, **params)
-            elif self.cv is None:
-                try:
-                    self._leave_one_out(rows, targets, weights, alphas)
-                except np.linalg.LinAlgError:
-                    super().fit(X, y, sample_weight)
-            else:
+            if not params and self.cv is not None:
                 self._search(rows, targets, weights, alphas)
+            elif (
+                params
+                or needs_each_row
+                or is_wide_and_sparse
+                or not self._judges_all(rows, targets, weights, alphas)
+            ):
+                super().fit(X, y, sample_weight, **params)
         self._solve(rows, targets, weights, self.alpha_)
         self._flatten_one_target()
         return self
@@ -187,14 +203,23 @@ class RidgeCV(_Regressor, linear_model.RidgeCV):
             check_scalar(alpha, name, Real, min_val=0.0, include_boundaries=ends)
         return np.atleast_1d(np.asarray(self.alphas, F64))
 
-    def _leave_one_out(self, X: Any, y: Array, weights: Array | None, alphas: Array) -> None:
+    def _judges_all(self, X: Any, y: Array, weights: Array | None, alphas: Array) -> bool:
+        with misses_only(), contextlib.suppress(np.linalg.LinAlgError):
+            return self._leave_one_out(X, y, weights, alphas)
+        return False
+
+    def _leave_one_out(self, X: Any, y: Array, weights: Array | None, alphas: Array) -> bool:
+        """Pick the ridge, and return whether all could be judged."""
         path = ridge_path(
-            X, as_columns(y, "y", y.dtype), alphas, intercept=bool(self.fit_intercept), weights=weights
+            self._named(X),
+            as_columns(y, "y", y.dtype),
+            alphas,
+            intercept=bool(self.fit_intercept),
+            weights=weights,
         )
+        errors = path.errors[np.searchsorted(path.ridges, alphas)]
         # scikit-learn's mean is over the rows, and ours over their weights.
-        losses = np.nan_to_num(path.errors**2, nan=np.inf) * (
-            1.0 if weights is None else float(weights.mean())
-        )
+        losses = np.nan_to_num(errors**2, nan=np.inf) * (1.0 if weights is None else float(weights.mean()))
         if self.alpha_per_target and losses.shape[1] > 1:
             self.alpha_, self.best_score_ = alphas[losses.argmin(axis=0)], -losses.min(axis=0)
         else:
@@ -202,6 +227,7 @@ class RidgeCV(_Regressor, linear_model.RidgeCV):
             self.alpha_, self.best_score_ = float(alphas[losses.argmin()]), -losses.min()
             if self.alpha_per_target and y.ndim == 2:
                 self.best_score_ = np.array([self.best_score_])
+        return not np.isnan(errors).any()
 
     def _search(self, X: Any, y: Array, weights: Array | None, alphas: Array) -> None:
         for name in ("store_cv_results", "alpha_per_target"):
