@@ -192,7 +192,7 @@ fn a_ridge_too_weak_to_hold_categories_gives_no_false_shortest_solution() {
 fn a_null_space_beyond_the_probes_is_left_to_lsmr_at_once() {
     let half = words::<f64>((4000, 300), 6);
     let (twice, b) = (
-        sketch_lsq::sprs::hstack(&[half.view(), half.view()]),
+        sketch_lsq::sprs::hstack(&[half.view(), half.view()]).to_csr(),
         random_vector::<f64>(4000, 2),
     );
     let options = LeastSquares::new().memory(TIGHT);
