@@ -9,7 +9,6 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use sketch_core::memory::Budget;
 use sketch_core::{Monitor, Result};
-use sketch_io::Room;
 
 use crate::pools::{self, Pool};
 use crate::record::Record;
@@ -175,16 +174,19 @@ impl<'py> Arguments<'py> {
             .map(pools::checked_count)
             .transpose()?;
         let (py, bar) = (self.dict.py(), self.object("progress")?);
-        let (room, is_small) = (Room::now(true), self.entries.get() < FEW_ENTRIES);
-        let record = match bar.is_none() && is_small && room.is_none() {
+        let (is_tight, is_small) = (
+            pools::is_space_tight(threads),
+            self.entries.get() < FEW_ENTRIES,
+        );
+        let record = match bar.is_none() && is_small && !is_tight {
             true => py.detach(|| sketch_dense::on_one_thread(|| outcome(Box::new(job)))),
             false => {
                 let threads = threads.unwrap_or_else(pools::get_num_threads);
-                let pool = match room {
-                    Some(_) => {
+                let pool = match is_tight {
+                    true => {
                         Pool::within_limit(py, if is_small { 1 } else { threads }, self.bytes.get())
                     }
-                    None => Pool::borrow(py, threads),
+                    false => Pool::borrow(py, threads),
                 }?;
                 let record = self
                     .supervisor

@@ -76,10 +76,18 @@ fn idle(_: Python<'_>) -> MutexGuard<'static, Vec<(u32, Pool)>> {
     idle
 }
 
+/// Whether `ulimit -v` is felt. It is not while it has room for these threads in every idle pool too.
+pub(crate) fn is_space_tight(threads: Option<usize>) -> bool {
+    Room::now(true).is_some_and(|room| {
+        let most = (MOST_IDLE + 1) * threads.unwrap_or_else(get_num_threads);
+        room.threads(most) < most
+    })
+}
+
 pub(crate) struct Pool {
     pool: ThreadPool,
     threads: Vec<JoinHandle<()>>,
-    /// Under `ulimit -v` it is not, since its threads' buffers would take the user's room.
+    /// Under a tight `ulimit -v` it is not, since its threads' buffers would take the user's room.
     is_kept: bool,
 }
 
