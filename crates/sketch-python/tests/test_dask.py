@@ -18,17 +18,30 @@ from sketchla._dask import _cluster, _share
 from sketchla.sklearn import PCA, LinearRegression, Ridge, RidgeCV, TruncatedSVD
 
 
+def two_workers():
+    return LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, processes=True
+    )
+
+
 @pytest.fixture(scope="module")
 def cluster():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": True}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as running:
+    with two_workers() as running:
         yield running
 
 
 @pytest.fixture
 def client(cluster):
     with Client(cluster) as connected:
-        connected.wait_for_workers(2)
+        connected.wait_for_workers(2, timeout=120)
+        yield connected
+
+
+@pytest.fixture
+def own_client():
+    """For a test that loses a worker, since Dask does not always bring it back."""
+    with two_workers() as running, Client(running) as connected:
+        connected.wait_for_workers(2, timeout=120)
         yield connected
 
 
@@ -181,15 +194,20 @@ def kill_a_worker(client):
 
 
 @pytest.mark.parametrize(("step", "memory"), [("_submit", None), ("_fetched", None), ("_submit", "100K")])
-def test_a_worker_that_is_killed_during_a_solve_gives_an_error(client, counts, monkeypatch, step, memory):
-    a, original, calls = dealt(client, counts, 400), getattr(_cluster._Solve, step), iter(range(10**6))
+def test_a_worker_that_is_killed_during_a_solve_gives_an_error(own_client, counts, monkeypatch, step, memory):
+    a, original, calls = dealt(own_client, counts, 400), getattr(_cluster._Solve, step), iter(range(10**6))
 
     def fatal(*arguments, **options):
-        if next(calls) == 20:
-            kill_a_worker(client)
+        if next(calls) == 16:
+            kill_a_worker(own_client)
         return original(*arguments, **options)
 
-    monkeypatch.setattr(_cluster._Solve, step, fatal)
+    # The calls that engage the workers vary in number, so the count starts after them.
+    def armed(*arguments, serve=_cluster._Solve._serve):
+        monkeypatch.setattr(_cluster._Solve, step, fatal)
+        return serve(*arguments)
+
+    monkeypatch.setattr(_cluster._Solve, "_serve", armed)
     outcome = within_two_minutes(lambda: sketchla.svd(a, 3, memory=memory))
     assert isinstance(outcome, RuntimeError) and "was lost during the solve" in str(outcome)
 
@@ -219,19 +237,19 @@ def test_a_result_is_pickled_whole(client, counts):
     assert isinstance(stored, np.ndarray) and np.array_equal(stored, top.u.compute())
 
 
-def test_scores_that_were_lost_with_a_worker_give_an_error(client, counts):
-    scores = sketchla.pca(dealt(client, counts, 400), 3).scores
-    kill_a_worker(client)
+def test_scores_that_were_lost_with_a_worker_give_an_error(own_client, counts):
+    scores = sketchla.pca(dealt(own_client, counts, 400), 3).scores
+    kill_a_worker(own_client)
     outcome = within_two_minutes(scores.compute)
     assert isinstance(outcome, RuntimeError) and "was lost" in str(outcome)
 
 
-def test_chunks_that_were_lost_before_the_solve_are_made_again(client, counts):
+def test_chunks_that_were_lost_before_the_solve_are_made_again(own_client, counts):
     a = da.from_array(counts, (400, -1)).map_blocks(np.sqrt).persist()
     wait(a)
-    workers = client.nthreads().keys()
-    kill_a_worker(client)
-    while workers <= client.nthreads().keys():
+    workers = own_client.nthreads().keys()
+    kill_a_worker(own_client)
+    while workers <= own_client.nthreads().keys():
         time.sleep(0.05)
     top = within_two_minutes(lambda: sketchla.svd(a, 3))
     np.testing.assert_allclose(top.s, np.linalg.svdvals(np.sqrt(counts))[:3], rtol=1e-3)
@@ -239,12 +257,12 @@ def test_chunks_that_were_lost_before_the_solve_are_made_again(client, counts):
 
 def test_a_client_that_is_not_the_default_does_the_work(cluster, counts):
     with Client(cluster, set_as_default=False) as other:
-        other.wait_for_workers(2)
+        other.wait_for_workers(2, timeout=120)
         top = sketchla.svd(other.persist(da.from_array(counts, (400, -1)) + 0), 3)
         np.testing.assert_allclose(other.compute(top.u).result() * top.s, counts @ top.vh.T, atol=1e-10)
 
 
-def test_a_cluster_that_scales_itself_keeps_its_workers_during_a_solve(counts, monkeypatch):
+def test_a_cluster_that_scales_itself_keeps_its_workers_during_a_solve(own_client, counts, monkeypatch):
     serve = _cluster._Solve._next_of_all
 
     def slowly(solve):
@@ -252,13 +270,11 @@ def test_a_cluster_that_scales_itself_keeps_its_workers_during_a_solve(counts, m
         return serve(solve)
 
     monkeypatch.setattr(_cluster._Solve, "_next_of_all", slowly)
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as own, Client(own) as client:
-        a = dealt(client, counts[:, :9], 400)
-        own.adapt(minimum=1, maximum=2, interval="200ms", wait_count=5)
-        top = within_two_minutes(lambda: sketchla.svd(a, 3))
-        np.testing.assert_allclose(top.s, np.linalg.svdvals(counts[:, :9])[:3], rtol=1e-3)
-        deadline = time.monotonic() + 60
-        while len(client.nthreads()) > 1:
-            assert time.monotonic() < deadline, "the workers are still held"
-            time.sleep(0.1)
+    a = dealt(own_client, counts[:, :9], 400)
+    own_client.cluster.adapt(minimum=1, maximum=2, interval="200ms", wait_count=5)
+    top = within_two_minutes(lambda: sketchla.svd(a, 3))
+    np.testing.assert_allclose(top.s, np.linalg.svdvals(counts[:, :9])[:3], rtol=1e-3)
+    deadline = time.monotonic() + 60
+    while len(own_client.nthreads()) > 1:
+        assert time.monotonic() < deadline, "the workers are still held"
+        time.sleep(0.1)
