@@ -1,5 +1,5 @@
-//! Allocation that fails with an error, where a plain one would abort the program; and the split of
-//! a budget.
+//! Allocation that fails with an error, where a plain one would abort the program; and, for the
+//! command and the Python package, the split of a budget.
 
 use std::str::FromStr;
 
@@ -47,7 +47,8 @@ pub fn try_zeros<T: Scalar>(what: &'static str, rows: usize, columns: usize) -> 
 /// assert_eq!("1.5G".parse(), Ok(Budget::new(3 << 29)));
 /// assert_eq!(Budget::new(1000).for_blocks(), 250);
 /// ```
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Budget(u64);
 
 impl Budget {

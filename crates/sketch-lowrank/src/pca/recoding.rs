@@ -24,22 +24,27 @@ impl<T: Scalar> Recoding<T> {
         deviations: &[f64],
         bounds: Option<&Array2<T::Real>>,
     ) -> Option<Vec<Self>> {
+        let is_tiny =
+            |deviation: f64| !T::from_f64((deviation * T::EPSILON).recip()).is_finite_value();
         let of_column = |(column, &deviation): (usize, &f64)| {
             let [low, high] = [(0, -1.0), (1, 1.0)].map(|(row, sign)| {
                 bounds.map_or(T::Real::from_f64(sign * f64::INFINITY), |it| {
                     it[[row, column]]
                 })
             });
-            let is_tiny = !T::from_f64((deviation * T::EPSILON).recip()).is_finite_value();
             Self {
                 low,
                 high,
                 origin: T::from_f64(0.0_f64.max(low.as_f64()).min(high.as_f64())),
-                lift: if is_tiny { T::EPSILON.powi(-3) } else { 1.0 },
+                lift: if is_tiny(deviation) {
+                    T::EPSILON.powi(-3)
+                } else {
+                    1.0
+                },
             }
         };
-        let all: Vec<Self> = deviations.iter().enumerate().map(of_column).collect();
-        (bounds.is_some() || all.iter().any(|it| it.lift != 1.0)).then_some(all)
+        let is_needed = bounds.is_some() || deviations.iter().copied().any(is_tiny);
+        is_needed.then(|| deviations.iter().enumerate().map(of_column).collect())
     }
 
     /// An infinity is left for the products to report.

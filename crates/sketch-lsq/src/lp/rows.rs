@@ -13,11 +13,14 @@ const PROBES: usize = 8;
 /// No answer can be closer to a row than a few ε of its terms.
 pub(super) const LEAST_ROUNDING: f64 = 2.0;
 
-/// About the length of each local row of `design·diag(scales)`, from one pass.
+/// About the length of each local row of `design·diag(scales)`, from at most one pass.
 pub(super) fn row_lengths<T: Scalar>(
     design: &Design<'_, T>,
     scales: &ArrayRef1<T>,
 ) -> Result<Array1<f64>> {
+    if scales.iter().all(T::is_zero) {
+        return Ok(Array1::zeros(design.dimensions().0));
+    }
     let (mut rng, unit) = (
         Seed::default().child("row probes").rng(),
         T::from_f64((PROBES as f64).sqrt().recip()),
