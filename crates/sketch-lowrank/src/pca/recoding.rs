@@ -4,6 +4,8 @@
 use ndarray::{Array1, Array2};
 use sketch_core::{Error, Kind, Mapped, Operator, Real, Result, Scalar};
 
+use crate::precise::add_exactly;
+
 /// A rounded number, and what rounding took from it.
 type Parts<T> = (T, T);
 
@@ -63,23 +65,18 @@ impl<T: Scalar> Recoding<T> {
     }
 
     /// A mean of clamped entries and its remainder, as those of the recoded ones.
-    pub(super) fn mean(&self, (mean, remainder): Parts<T>) -> Parts<T> {
-        let (moved, lost) = exact_sum(mean, -self.origin);
-        (self.lifted(moved), self.lifted(remainder + lost))
+    pub(super) fn mean(&self, (mut mean, remainder): Parts<T>) -> Parts<T> {
+        let lost = add_exactly(&mut mean, -self.origin);
+        (self.lifted(mean), self.lifted(remainder + lost))
     }
 
     /// The way back.
     pub(super) fn original_mean(&self, (mean, remainder): Parts<T>) -> Parts<T> {
         let lowered = |value: T| value.over_real(T::Real::from_f64(self.lift));
-        let (moved, lost) = exact_sum(lowered(mean), self.origin);
+        let mut moved = lowered(mean);
+        let lost = add_exactly(&mut moved, self.origin);
         (moved, lowered(remainder) + lost)
     }
-}
-
-fn exact_sum<T: Scalar>(one: T, other: T) -> Parts<T> {
-    let sum = one + other;
-    let added = sum - one;
-    (sum, (one - (sum - added)) + (other - added))
 }
 
 /// Each column's mean and remainder through `change`.

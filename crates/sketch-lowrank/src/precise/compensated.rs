@@ -100,7 +100,7 @@ fn halves<W: Double>(value: W) -> (W, W) {
 
 /// Adds `term` to `sum`, and returns the rounding error (Knuth's TwoSum).
 #[inline(always)]
-fn add_exactly<W: Double>(sum: &mut W, term: W) -> W {
+pub(crate) fn add_exactly<W: sketch_core::Scalar>(sum: &mut W, term: W) -> W {
     let old = *sum;
     *sum = old + term;
     let added = *sum - old;

@@ -11,6 +11,7 @@ mod jacobi;
 mod matrix;
 mod table;
 
+pub(crate) use compensated::add_exactly;
 pub(crate) use iteration::{Request, leading_triplets};
 pub(crate) use table::Table;
 
